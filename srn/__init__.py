@@ -1,0 +1,3 @@
+"""A stochastic reward net engine."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,84 @@
+"""Choose between running a kernel plainly and running its machine code."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Sequence
+from time import perf_counter
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from srn import machine
+
+Ints: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[np.float64]
+F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
+
+# A kernel is compiled once interpreting it would have cost about as much as compiling it.
+PATIENCE = 0.12
+_SECONDS_PER_STEP = 2.5e-7
+
+
+def kernel(function: F) -> F:
+    """Mark a function as written in the kernel subset."""
+    function.__dict__["plain_seconds"] = 0.0
+    return function
+
+
+def pick(function: F, work: float) -> F:
+    """The quicker way to run a kernel whose innermost loop goes round about `work` times."""
+    state = function.__dict__
+
+    def compiled(*arguments: Any) -> Any:
+        from srn.jit import native
+
+        return native.call(function, arguments)
+
+    def plain(*arguments: Any) -> Any:
+        began = perf_counter()
+        result = function(*map(_viewed, arguments))
+        state["plain_seconds"] += perf_counter() - began
+        return result
+
+    if state["plain_seconds"] + work * _SECONDS_PER_STEP < PATIENCE:
+        return cast(F, plain)
+    if PATIENCE:
+        state["plain_seconds"] = max(state["plain_seconds"], PATIENCE)  # it is paid for now
+    return cast(F, compiled)
+
+
+def _viewed(value: Any) -> Any:
+    """Memory views give Python numbers, which are quicker than NumPy's and never wrap."""
+    if isinstance(value, np.ndarray):
+        return value.data
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), map(_viewed, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def in_parallel(jobs: Sequence[Callable[[], T]]) -> list[T]:
+    """Run independent jobs on the available cores, and give their results in order."""
+    results: list[Any] = [None] * len(jobs)
+    failures: list[BaseException] = []
+    waiting = iter(list(enumerate(jobs)))
+
+    def work() -> None:
+        try:
+            for position, job in waiting:
+                if not failures:
+                    results[position] = job()
+        except BaseException as failure:
+            failures.append(failure)
+
+    threads = [threading.Thread(target=work, daemon=True) for _ in range(min(len(jobs), machine.cores()) - 1)]
+    for thread in threads:
+        thread.start()
+    work()
+    for thread in threads:
+        thread.join()
+    if failures:
+        raise failures[0]
+    return results

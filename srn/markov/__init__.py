@@ -1,0 +1,1 @@
+"""Numerics on continuous-time Markov chains. Nothing here knows of nets."""
