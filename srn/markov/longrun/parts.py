@@ -1,0 +1,93 @@
+"""Cut a chain into parts that have stationary distributions: its closed classes, and its transient states."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from srn import machine
+from srn.jit import Floats, Ints
+from srn.markov.chain import NO_TABLE, Chain, Rows
+from srn.markov.longrun.solution import Solution
+from srn.markov.longrun.stationary import Stationary
+
+SMALL_CLASS = 1  # closed classes up to this size are solved together
+
+
+class Part(NamedTuple):
+    """Some states of a chain, the arcs that leave them, and the solver of the chain that these make."""
+
+    states: Ints | slice
+    arcs: Ints | slice
+    solver: Stationary
+
+
+def closed_parts(chain: Chain, label: Ints, recurrent: Ints, tolerance: float) -> list[Part]:
+    """The classes of the mask `recurrent`, without those that are one absorbing state."""
+    states = np.flatnonzero(recurrent & (chain.exit_rate > 0))
+    states = states[np.argsort(label[states], kind="stable")]
+    sizes = np.unique(label[states], return_counts=True)[1]
+    small = sizes <= SMALL_CLASS
+    in_small = np.repeat(small, sizes)
+    groups = [(group, 1) for group in np.split(states[~in_small], np.cumsum(sizes[~small]))[:-1]]
+    if small.any():
+        groups.append((states[in_small], int(small.sum())))
+    index, parts = np.empty(chain.size, np.int32), []
+    for group, classes in groups:
+        index[group] = np.arange(len(group))
+        rows, arcs = _rows_of(chain, group, index)
+        parts.append(Part(group, arcs, Stationary(Chain(rows), tolerance, classes)))
+    return parts
+
+
+class Passage:
+    """The transient states, made irreducible by one last state, the hub: absorption leads to it, and it restarts."""
+
+    def __init__(self, chain: Chain, states: Ints, start: Floats, tolerance: float) -> None:
+        self.states, self.hub = states, len(states)
+        index = np.full(chain.size, self.hub, np.int32)
+        index[states] = np.arange(self.hub)
+        rows, self.arcs = _rows_of(chain, states, index)
+        self.exits = np.flatnonzero(rows.column == self.hub)  # among `arcs`
+        self.exit_source = np.searchsorted(rows.start, self.exits, side="right") - 1
+        self.exit_target = chain.out.column[self.arcs[self.exits]]
+        self.exit_rate = rows._replace(code=rows.code[self.exits]).values()
+        entries = np.flatnonzero(start[states])
+        self.mass = float(start[states].sum())
+        self.pace = float(chain.exit_rate[states[entries]].max())  # the hub's exit rate
+        restarts = start[states[entries]] / self.mass * self.pace
+        self.solver = Stationary(Chain(_with_row(rows, entries, restarts)), tolerance)
+
+    def solve(self, weights: Sequence[Floats] | None) -> Solution:
+        """The stationary distribution, accurate at the hub and for each of `weights`, which leave the hub out."""
+        if weights is not None:
+            weights = [np.append(np.zeros(self.hub), 1.0), *(np.append(weight, 0.0) for weight in weights)]
+        return self.solver.solve(weights)
+
+    def on_exit(self, gain: Floats) -> Floats:
+        """The reward rate of each transient state, if absorption in state j gains `gain[j]`."""
+        return np.bincount(self.exit_source, self.exit_rate * gain[self.exit_target], self.hub)
+
+
+def _rows_of(chain: Chain, states: Ints, index: Ints) -> tuple[Rows, Ints]:
+    """The rows of `states` with columns renumbered by `index`, and where their entries were."""
+    out = chain.out
+    lengths = out.start[states + 1] - out.start[states]
+    start = np.concatenate([[0], np.cumsum(lengths)])
+    machine.require_memory(32 * start[-1], "separating the classes of the chain")
+    arcs = np.repeat(out.start[states] - start[:-1], lengths)
+    arcs += np.arange(start[-1])
+    return Rows(start, index[out.column[arcs]], out.code[arcs], out.table), arcs
+
+
+def _with_row(rows: Rows, columns: Ints, values: Floats) -> Rows:
+    """`rows` and one more, with codes as narrow as before if the table has room."""
+    start = np.append(rows.start, rows.start[-1] + len(columns))
+    column = np.concatenate([rows.column, columns.astype(np.int32)])
+    known = len(rows.table)
+    if rows.code.dtype.kind == "f" or known + len(values) > np.iinfo(rows.code.dtype).max:
+        return Rows(start, column, np.concatenate([rows.values(), values]), NO_TABLE)
+    codes = np.arange(known, known + len(values), dtype=rows.code.dtype)
+    return Rows(start, column, np.concatenate([rows.code, codes]), np.concatenate([rows.table, values]))
