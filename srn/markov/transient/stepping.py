@@ -1,0 +1,176 @@
+"""Steps of the uniformised chain, over only the states that hold mass."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from srn import machine
+from srn.jit import Floats, Ints, in_parallel, kernel, pick
+from srn.markov.chain import Chain, Rows, entry
+
+# A step over this many arcs is cut into _PARTS parts, however many cores there are.
+_PARALLEL_ARCS = 400_000
+_PARTS = 8
+_WORK_PER_CALL = 100_000_000
+# Sums go block by block, which keeps the block in the cache and bounds their rounding.
+BLOCK = 1024
+# Smaller numbers become 0, because subnormal ones are slow.
+SMALLEST = 1e-306
+
+
+class Jumps(NamedTuple):
+    """A step gives state j `stay[j]` of its own value, and `scale` times the values that `rows` gathers for it."""
+
+    rows: Rows
+    stay: Floats
+    scale: float
+
+
+class Reach(NamedTuple):
+    """One step takes mass in states i to j no further than states lowest[i] to highest[j]."""
+
+    lowest: Ints
+    highest: Ints
+
+
+def jumps_of(chain: Chain, rows: Rows) -> Jumps:
+    """Steps forwards with `chain.into`, and backwards with `chain.out`."""
+    rate = float(chain.exit_rate.max())
+    return Jumps(rows, 1 - chain.exit_rate / rate, 1 / rate)
+
+
+def stepped(jumps: Jumps, vector: Floats, work: float) -> Floats:
+    """One step over all states, as part of `work`."""
+    result = np.empty_like(vector)
+    _step_in_parts(jumps, vector, result, np.empty(0), 0, len(vector), work)
+    return result
+
+
+class Walk:
+    """The distribution after each step. Mass below `cutoff` at either end of the order of states is dropped."""
+
+    def __init__(self, chain: Chain, start: Floats, rewards: Floats, cutoff: float) -> None:
+        self.jumps = jumps_of(chain, chain.into)
+        machine.require_memory(24 * chain.size, "uniformisation")
+        self.reach = Reach(*np.empty((2, chain.size), np.int32))
+        pick(_find_reach, chain.arcs + chain.size)(chain.out, self.reach)
+        self.rewards, self.cutoff = rewards, cutoff
+        self.now, self.spare = start.copy(), np.zeros(chain.size)
+        held = np.flatnonzero(start)
+        self.window = np.array([held[0], held[-1] + 1])
+        self.dropped = 0.0
+
+    @property
+    def work(self) -> int:
+        """That of the next step."""
+        low, high = self.window
+        return int(self.jumps.rows.start[high] - self.jumps.rows.start[low] + (high - low) * (2 + len(self.rewards)))
+
+    def advance(self, steps: int) -> Floats:
+        """Take at least one step and at most `steps`, and give a row of mean rewards for each."""
+        rewards, (low, high) = self.rewards.ravel(), self.window
+        starts, work = self.jumps.rows.start, steps * (len(self.jumps.rows.column) + len(self.now) + len(rewards))
+        if starts[high] - starts[low] >= _PARALLEL_ARCS:
+            low, high = self.window[:] = self.reach.lowest[low], self.reach.highest[high - 1] + 1
+            means = _step_in_parts(self.jumps, self.now, self.spare, rewards, int(low), int(high), work)[None]
+            self.dropped += pick(_trim, high - low)(self.spare, self.now, self.window, self.cutoff)
+        else:
+            means = np.zeros((min(steps, max(1, _WORK_PER_CALL // (self.work + _PARALLEL_ARCS // 4))), len(self.rewards)))
+            self.dropped += pick(_walk, work)(
+                self.jumps, self.reach, self.now, self.spare, self.window, self.cutoff, rewards, means.ravel(), len(means)
+            )
+        if len(means) % 2:
+            self.now, self.spare = self.spare, self.now
+        return means
+
+
+def _step_in_parts(jumps: Jumps, old: Floats, new: Floats, rewards: Floats, low: int, high: int, work: float) -> Floats:
+    parts = _PARTS if jumps.rows.start[high] - jumps.rows.start[low] >= _PARALLEL_ARCS else 1
+    means, step = np.zeros((parts, len(rewards) // len(old))), pick(_step, work)
+    ranges = pairwise(low + (high - low) * part // parts for part in range(parts + 1))
+    in_parallel([partial(step, jumps, old, new, rewards, row, *ends) for row, ends in zip(means, ranges, strict=True)])
+    return means.sum(axis=0)
+
+
+@kernel
+def _step(jumps: Jumps, old: Floats, new: Floats, rewards: Floats, means: Floats, low: int, high: int) -> None:
+    rows = jumps.rows
+    for first in range(low, high, BLOCK):
+        last = min(first + BLOCK, high)
+        for j in range(first, last):
+            flow = 0.0
+            for k in range(rows.start[j], rows.start[j + 1]):
+                flow += old[rows.column[k]] * entry(rows, k)
+            value = old[j] * jumps.stay[j] + flow * jumps.scale
+            new[j] = value if abs(value) >= SMALLEST else 0.0
+        for r in range(len(means)):
+            offset = r * len(old)
+            means[r] += _dot(new[first:last], rewards[offset + first : offset + last])
+
+
+@kernel
+def _dot(a: Floats, b: Floats) -> float:
+    """Four sums at once, so that no addition waits for the last."""
+    first = second = third = fourth = 0.0
+    whole = len(a) - len(a) % 4
+    for i in range(0, whole, 4):
+        first += a[i] * b[i]
+        second += a[i + 1] * b[i + 1]
+        third += a[i + 2] * b[i + 2]
+        fourth += a[i + 3] * b[i + 3]
+    for i in range(whole, len(a)):
+        first += a[i] * b[i]
+    return first + second + third + fourth
+
+
+@kernel
+def _trim(new: Floats, old: Floats, window: Ints, cutoff: float) -> float:
+    """Narrow the window, outside which both vectors are 0, and give the mass lost."""
+    low, high, dropped = window[0], window[1], 0.0
+    while low + 1 < high and new[low] < cutoff:
+        dropped += new[low]
+        new[low] = old[low] = 0.0
+        low += 1
+    while low + 1 < high and new[high - 1] < cutoff:
+        high -= 1
+        dropped += new[high]
+        new[high] = old[high] = 0.0
+    window[0], window[1] = low, high
+    return dropped
+
+
+@kernel
+def _walk(
+    jumps: Jumps,
+    reach: Reach,
+    old: Floats,
+    new: Floats,
+    window: Ints,
+    cutoff: float,
+    rewards: Floats,
+    means: Floats,
+    steps: int,
+) -> float:
+    dropped, count = 0.0, len(means) // steps
+    for step in range(steps):
+        window[0], window[1] = reach.lowest[window[0]], reach.highest[window[1] - 1] + 1
+        _step(jumps, old, new, rewards, means[step * count : (step + 1) * count], window[0], window[1])
+        dropped += _trim(new, old, window, cutoff)
+        old, new = new, old
+    return dropped
+
+
+@kernel
+def _find_reach(out: Rows, reach: Reach) -> None:
+    size, highest = len(reach.lowest), 0
+    for i in range(size):
+        lowest, highest = i, max(highest, i)
+        for k in range(out.start[i], out.start[i + 1]):
+            lowest, highest = min(lowest, out.column[k]), max(highest, out.column[k])
+        reach.lowest[i], reach.highest[i] = lowest, highest
+    for i in range(1, size):
+        reach.lowest[size - 1 - i] = min(reach.lowest[size - 1 - i], reach.lowest[size - i])

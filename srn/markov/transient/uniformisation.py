@@ -1,0 +1,139 @@
+"""Uniformisation: the steps of a discrete chain, mixed by Poisson weights. Nothing in it cancels."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from srn import machine, progress
+from srn.jit import Floats, kernel, pick
+from srn.markov.chain import EPSILON, Chain, Gradient, Rows
+from srn.markov.transient import poisson
+from srn.markov.transient.checkpoints import backwards
+from srn.markov.transient.problem import UNDERFLOW, Answers, Problem, Unfit
+from srn.markov.transient.stepping import BLOCK, SMALLEST, Walk, jumps_of, stepped
+
+_SECONDS_PER_ARC = 6e-10
+_SECONDS_TO_COMPILE = 0.05
+# The share of the tolerance that truncation may take. More digits cost few more steps.
+_TRUNCATION = 1e-3
+# A first pass drops mass below this at the ends of the window. Results too small for that get a second pass.
+_CUTOFF = 1e-45
+
+
+def seconds(chain: Chain, times: Floats) -> float:
+    """If every state holds mass."""
+    mean = float(chain.exit_rate.max()) * float(times.max())
+    return _SECONDS_TO_COMPILE + (mean + 7 * math.sqrt(mean) + 20) * (chain.arcs + 3 * chain.size) * _SECONDS_PER_ARC
+
+
+def solve(problem: Problem, budget: float) -> Answers:
+    """Gives up as soon as the steps that remain would take more than `budget` seconds."""
+    means = _mean_jumps(problem.chain, float(problem.time.max()), problem.tolerance) * (problem.time / problem.time.max())
+    for cutoff in (_CUTOFF, SMALLEST):
+        walk = Walk(problem.chain, problem.start, problem.rewards, cutoff)
+        value, tail, steps = _sum_series(problem, means, walk, budget)
+        if np.all(walk.dropped <= _allowed(value, problem.tolerance)):
+            break
+    rounding = _rounding_bound(problem.chain, steps)
+    proved = rounding <= problem.tolerance / 2
+    return Answers(value, (rounding if proved else _drift(steps)) * value + 2 * (tail + walk.dropped), proved)
+
+
+def distribution(chain: Chain, start: Floats, time: float, tolerance: float, budget: float) -> Answers:
+    weights = poisson.weights(_mean_jumps(chain, time, tolerance), averaged=False)
+    walk, total = Walk(chain, start, np.empty((0, chain.size)), SMALLEST), np.zeros(chain.size)
+    count, needed = 0, weights.needed(_TRUNCATION * tolerance)
+    while count < needed:
+        low, high = walk.window
+        total[low:high] += weights.at(count) * walk.now[low:high]
+        if count + 1 == needed:
+            needed = weights.needed(float(_allowed(total.min(), tolerance)))
+        _check_pace(walk, count, needed, budget)
+        count += len(walk.advance(max(1, weights.first - count)))
+    return Answers(total, (_drift(count) + _TRUNCATION * tolerance) * total)
+
+
+def gradient(chain: Chain, start: Floats, reward: Floats, time: float, averaged: bool, tolerance: float) -> Gradient:
+    """An arc's derivative sums, over the steps, the mass at its source times the gain in value across it."""
+    mean = _mean_jumps(chain, time, tolerance)
+    sizes = np.abs(reward)[None]
+    problem = Problem(chain, start, sizes, np.array([time]), np.array([0]), np.array([averaged]), tolerance)
+    (size,), (tail,), steps = _sum_series(problem, np.array([mean]), Walk(chain, start, sizes, SMALLEST), math.inf)
+    weights = poisson.weights(mean, averaged)
+    steps = min(steps + 2, weights.end)  # a derivative's series lags one step behind the value's
+    depth = next((d for d in range(1, 6) if machine.fits(32 * d * steps ** (1 / d) * chain.size)), 6)
+    machine.require_memory(8 * (chain.arcs + (depth * steps ** (1 / depth) + 6) * chain.size), "the derivatives")
+    forward, backward, work = jumps_of(chain, chain.into), jumps_of(chain, chain.out), steps * (chain.arcs + chain.size)
+    by_rate, by_reward, value = np.zeros(chain.arcs), np.zeros(chain.size), np.zeros(chain.size)
+    masses = backwards(start, lambda mass: stepped(forward, mass, work), steps, depth)
+    for count, mass in zip(range(steps - 1, -1, -1), masses, strict=True):
+        progress.report(f"derivatives: {count:,} steps to go")
+        pick(_add_gains, work)(chain.out, mass, value, by_rate)
+        value = stepped(backward, value, work)
+        if weight := weights.at(count):
+            value += weight * reward
+            by_reward += weight * mass
+    return Gradient(by_rate * forward.scale, by_reward, value, float(4 * _drift(steps) * size + 2 * steps * tail))
+
+
+def _mean_jumps(chain: Chain, time: float, tolerance: float) -> float:
+    mean = float(chain.exit_rate.max()) * time
+    if _drift(mean) > tolerance:
+        raise Unfit(f"would lose too much to rounding in {mean:.2g} steps")
+    return mean
+
+
+def _sum_series(problem: Problem, means: Floats, walk: Walk, budget: float) -> tuple[Floats, Floats, int]:
+    """Each query's value and the weight left out of it, and the number of terms."""
+    rows, count = [(problem.rewards * problem.start).sum(axis=1)[None]], 1
+    value, tail = np.zeros(len(means)), np.ones(len(means))
+    needed = poisson.weights(means.max(), averaged=False).needed(_TRUNCATION * problem.tolerance / 100)
+    machine.require_memory(16 * needed * len(problem.rewards), "uniformisation")
+    while len(unfinished := np.flatnonzero(tail > _allowed(value, problem.tolerance))):
+        while count < needed:
+            _check_pace(walk, count, needed, budget)
+            rows.append(walk.advance(needed - count))
+            count += len(rows[-1])
+        terms = np.concatenate(rows).T
+        for query in unfinished:
+            weights = poisson.weights(means[query], problem.averaged[query])
+            value[query], tail[query] = weights.mix(terms[problem.reward[query]])
+            needed = max(needed, weights.needed(float(_allowed(value[query], problem.tolerance)) / 2))
+        needed = min(needed, count + count // 4 + 10)  # a value that is still growing will need fewer
+    return value, tail, count
+
+
+def _allowed(value: Floats, tolerance: float) -> Floats:
+    return _TRUNCATION * tolerance * value + UNDERFLOW / 8
+
+
+def _check_pace(walk: Walk, count: int, needed: int, budget: float) -> None:
+    progress.report(f"uniformisation: step {count:,} of {needed:,}")
+    if (needed - count) * walk.work * _SECONDS_PER_ARC > budget:
+        raise Unfit(f"would take too long over {needed:.2g} steps")
+
+
+def _rounding_bound(chain: Chain, steps: int) -> float:
+    """A relative bound, as all terms are positive.
+
+    A step rounds each entry once for each arc into it. An error in the diagonal acts as a rate of loss or gain, of one
+    rounding a step for each arc out. The constants cover scaling, the Poisson weights, and the sums over states.
+    """
+    degrees = np.diff(chain.into.start).max() + np.diff(chain.out.start).max()
+    roundings = steps * (degrees + 14) + min(chain.size, BLOCK) + chain.size // BLOCK + 100
+    return math.expm1(min(1.0, 1.01 * EPSILON * roundings))
+
+
+def _drift(steps: float) -> float:
+    """The relative error to expect. Once the distribution changes slowly, every step rounds the same way."""
+    return 2 * EPSILON * (steps + 20)
+
+
+@kernel
+def _add_gains(out: Rows, mass: Floats, value: Floats, total: Floats) -> None:
+    for i in range(len(mass)):
+        if mass[i] > 0:
+            for k in range(out.start[i], out.start[i + 1]):
+                total[k] += mass[i] * (value[out.column[k]] - value[i])
