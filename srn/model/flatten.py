@@ -1,0 +1,217 @@
+"""Expand a net for given parameter values, reporting all of its static errors together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from srn.errors import ModelError, Problem, Span, raise_together
+from srn.model import limits
+from srn.model.evaluate import make
+from srn.model.expander import Abandoned, Expander, Indices, Scope, TooLarge
+from srn.model.expr import ONE, QUERY, TOKENS, ZERO, Expr, leaves, number, shown
+from srn.model.flat import FlatNet, FlatTransition, Query, Reward, Slot, member_name, slot_value, spread
+from srn.model.names import Names, suggestion
+from srn.model.net import Assert, Declaration, Halt, Measure, Net, Parameter, Place, Transition
+from srn.model.transitions import TransitionExpander
+
+
+def flatten(
+    net: Net, params: Mapping[str, Any] | None = None, measures: Sequence[str | Measure] | None = None
+) -> FlatNet:
+    """`measures` picks those to report, by name or as new ones that take the place of their namesakes."""
+    added = [measure for measure in measures or () if isinstance(measure, Measure)]
+    replaced = {measure.name for measure in added}
+    kept = [d for d in net._declarations if not (isinstance(d, Measure) and d.name in replaced)]
+    flattener = _Flattener([*kept, *added], params or {})
+    try:
+        flattener.run()
+    except TooLarge as failure:
+        flattener.problems += failure.problems
+    except RecursionError:
+        flattener.problems.append(Problem(f"an expression is nested too deeply; the limit is {limits.NESTING} levels"))
+    raise_together(flattener.problems)
+    names = None if measures is None else [m if isinstance(m, str) else m.name for m in measures]
+    return flattener.result(names, net._warnings)
+
+
+class _Flattener:
+    def __init__(self, declarations: list[Declaration], params: Mapping[str, Any]) -> None:
+        self.names = Names(declarations)
+        self.declarations = [d for d in declarations if id(d) not in self.names.faulty]
+        self.params = {str(name).replace(" ", ""): value for name, value in params.items()}
+        self.given = {slot: number for name, value in self.params.items() for slot, number in spread(name, value)}
+        self.expander = Expander(self.names)
+        self.problems = list(self.names.problems)
+        self.warnings: list[Problem] = []
+        self.slots: list[Slot] = []
+        self.places: list[tuple[str, Span | None]] = []
+        self.initial: list[int] = []
+        self.transitions: list[FlatTransition] = []
+        self.assertions: list[Expr] = []
+        self.halts: list[Expr] = []
+
+    @contextmanager
+    def _collecting(self) -> Iterator[None]:
+        """Note a declaration's first error, and go on to the next declaration."""
+        try:
+            yield
+        except Abandoned:
+            pass
+        except TooLarge:
+            raise
+        except ModelError as failure:
+            self.problems += failure.problems
+
+    def run(self) -> None:
+        expander = self.expander
+        ordered = [d for d in self.names.order if id(d) not in self.names.faulty]
+        for parameter in ordered:
+            if isinstance(parameter, Parameter):
+                with self._collecting():
+                    expander.defined[parameter.name] = self._parameter(parameter)
+        if not self.problems:
+            self._check_given()
+        expander.phase = "a range"
+        families = self._families()
+        expander.phase = ""
+        transitions = TransitionExpander(expander, [name for name, _ in self.places], self.warnings)
+        for measure in ordered:
+            if isinstance(measure, Measure) and measure.name in families:
+                with self._collecting():
+                    for indices, scope in families[measure.name]:
+                        value = expander.scalar(measure.value, scope, "a measure", QUERY)
+                        expander.members[measure.name][indices] = value
+        for declaration in self.declarations:
+            with self._collecting():
+                if isinstance(declaration, Place):
+                    self.initial += [
+                        self._tokens(declaration, scope) for _, scope in families.get(declaration.name, ())
+                    ]
+                elif isinstance(declaration, Transition):
+                    for indices, scope in families.get(declaration.name, ()):
+                        name = member_name(declaration.name, indices)
+                        self.transitions.append(transitions.expand(declaration, name, scope))
+                elif isinstance(declaration, Assert):
+                    condition = expander.freeze(expander.scalar(declaration.condition, {}, "`assert`", TOKENS))
+                    self.assertions.append(make("holds", [condition], "the assertion", declaration.span))
+                elif isinstance(declaration, Halt):
+                    self.halts.append(expander.freeze(expander.scalar(declaration.condition, {}, "`halt`", TOKENS)))
+
+    def _parameter(self, parameter: Parameter) -> Expr:
+        name = parameter.name
+        if name in self.params:
+            value = _shape(self.params[name])
+            if parameter.value and parameter.value.op in ("list", "number") and value.op != parameter.value.op:
+                raise ModelError(f"`{name}` is a {parameter.value.op}, but is given a {value.op}", parameter.span)
+        elif parameter.value is None:
+            raise ModelError(f"the parameter `{name}` has no value; give one, as in `-p {name}=1`", parameter.span)
+        else:
+            flat = self.expander.expand(parameter.value, {})
+            value = self.expander.restricted(flat, "a parameter", 0, parameter.value.span)
+        return self._slots(parameter, value, ())
+
+    def _slots(self, parameter: Parameter, value: Expr, indices: Indices) -> Expr:
+        if value.op == "list":
+            elements = (self._slots(parameter, element, (*indices, k)) for k, element in enumerate(value.args, 1))
+            return Expr("list", tuple(elements))
+        name = member_name(parameter.name, indices)
+        slot = Slot(name, None if name in self.given else value, parameter.whole, parameter.span)
+        self.expander.values.append(slot_value(slot, self.given, self.expander.values))
+        self.slots.append(slot)
+        if len(self.slots) > 10 * limits.FAMILY:
+            raise TooLarge(f"the parameters hold over {10 * limits.FAMILY:,} numbers", parameter.span)
+        return Expr("parameter", (), len(self.slots) - 1)
+
+    def _check_given(self) -> None:
+        known = {*self.expander.defined, *(slot.name for slot in self.slots)}
+        for name in self.params:
+            if name not in known or (name not in self.expander.defined and name not in self.given):
+                listed = f"; the net has {', '.join(list(self.expander.defined)[:20]) or 'none'}"
+                self.problems.append(Problem(f"unknown parameter `{name}`{suggestion(name, known) or listed}"))
+
+    def _families(self) -> dict[str, list[tuple[Indices, Scope]]]:
+        """Number the places and transitions, in the order of their declarations."""
+        families, members, counts = {}, {}, dict.fromkeys((Place, Transition, Measure), 0)
+        for declaration in self.declarations:
+            if isinstance(declaration, Place | Transition | Measure):
+                with self._collecting():
+                    name, kind = declaration.name, type(declaration)
+                    families[name] = family = self.expander.each(declaration.family, {})
+                    numbered = enumerate(family, counts[kind])
+                    members[name] = {indices: None if kind is Measure else k for k, (indices, _) in numbered}
+                    counts[kind] += len(family)
+                    if counts[kind] > limits.FAMILY:
+                        raise TooLarge(f"the net has over {limits.FAMILY:,} {kind.__name__.lower()}s", declaration.span)
+                    if isinstance(declaration, Place):
+                        self.places += [(member_name(name, indices), declaration.span) for indices, _ in family]
+        self.expander.members = members
+        return families
+
+    def _tokens(self, place: Place, scope: Scope) -> int:
+        what = f"the initial tokens of `{place.name}`"
+        tokens = self.expander.integer(place.tokens, scope, what)
+        if tokens < 0:
+            raise ModelError(f"{what} cannot be negative, but are {shown(tokens)}", place.tokens.span)
+        return tokens
+
+    def _measures(self, names: list[str] | None) -> dict[str, Expr]:
+        families = {
+            d.name: {member_name(d.name, indices): value for indices, value in self.expander.members[d.name].items()}
+            for d in self.declarations
+            if isinstance(d, Measure)
+        }
+        every = {name: value for family in families.values() for name, value in family.items()}
+        if names is None:
+            return every if families else self._default_measures()
+        chosen = {}
+        for name in names:
+            member = name.replace(" ", "")
+            if name not in families and member not in every:
+                hint = suggestion(name, every) or f"; the net has {', '.join(list(families)[:20]) or 'none'}"
+                raise ModelError(f"unknown measure `{name}`{hint}")
+            chosen |= families[name] if name in families else {member: every[member]}
+        return chosen
+
+    def _default_measures(self) -> dict[str, Expr]:
+        rewards = {name: Reward(Expr("tokens", (), k)) for k, (name, _) in enumerate(self.places)}
+        rewards |= {f"fires({t.name})": Reward(ZERO, {k: ONE}) for k, t in enumerate(self.transitions)}
+        first = len(self.expander.queries)
+        self.expander.queries += [Query("steady", None, None, reward, None) for reward in rewards.values()]
+        return {f"steady({name})": Expr("query", (), k) for k, name in enumerate(rewards, first)}
+
+    def _with_sources(self, slots: set[int]) -> set[int]:
+        """These slots, and those from which they are computed."""
+        slots = set(slots)
+        for k in reversed(range(len(self.slots))):
+            if k in slots and (definition := self.slots[k].definition):
+                slots |= leaves([definition], "parameter")
+        return slots
+
+    def result(self, measure_names: list[str] | None, warnings: tuple[Problem, ...]) -> FlatNet:
+        expander = self.expander
+        measures = self._measures(measure_names)
+        whole = {k for k in self._with_sources(expander.whole) if expander.values[k].is_integer()}
+        return FlatNet(
+            places=tuple(name for name, _ in self.places),
+            initial=tuple(self.initial),
+            place_spans=tuple(span for _, span in self.places),
+            transitions=tuple(self.transitions),
+            assertions=tuple(self.assertions),
+            halt=make("or", self.halts),
+            queries=tuple(expander.queries),
+            measures=measures,
+            slots=tuple(self.slots),
+            values=tuple(expander.values),
+            parameters={d.name: expander.defined[d.name] for d in self.declarations if isinstance(d, Parameter)},
+            whole=frozenset(whole | {k for k, slot in enumerate(self.slots) if slot.declared_whole}),
+            pinned=frozenset(expander.pinned),
+            assumptions=tuple(expander.assumptions),
+            warnings=(*warnings, *{w.span or w.message: w for w in reversed(self.warnings)}.values()),
+        )
+
+
+def _shape(value: Any) -> Expr:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return Expr("list", tuple(map(_shape, value))) if isinstance(value, list | tuple) else number(value)
