@@ -165,7 +165,7 @@ class _Flattener:
         every = {name: value for family in families.values() for name, value in family.items()}
         if names is None:
             return every if families else self._default_measures()
-        chosen = {}
+        chosen: dict[str, Expr] = {}
         for name in names:
             member = name.replace(" ", "")
             if name not in families and member not in every:
