@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import unicodedata
 from collections.abc import Collection, Iterable
 from graphlib import CycleError, TopologicalSorter
 
@@ -26,6 +27,11 @@ _HABITS = {
     "deterministic()": "`det(time)`",
 }
 _MOST_SUGGESTIONS = 50  # each one compares with every declared name
+
+
+def normal_name(text: str) -> str:
+    """One spelling for names that look the same, such as `µ` (micro) and `μ` (mu)."""
+    return unicodedata.normalize("NFKC", text)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -1,0 +1,7 @@
+"""The .net language: from bytes and text to a net, and back."""
+
+from srn.language.decoding import decode
+from srn.language.parser import parse, parse_expression, parse_measure
+from srn.language.spelling import is_name, legal_name
+
+__all__ = ["decode", "is_name", "legal_name", "parse", "parse_expression", "parse_measure"]

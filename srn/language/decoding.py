@@ -1,0 +1,66 @@
+"""From a file's bytes, or from text as it was pasted, to a clean source."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import unicodedata
+
+from srn.errors import ModelError, Source
+from srn.model import limits
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
+UNDECODED = "\ufffd"
+
+
+def decode(data: bytes, name: str) -> Source:
+    """A byte that is not UTF-8 becomes UNDECODED, which is harmless in a comment and an error anywhere else."""
+    _check_size(len(data), name)
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None) or _unmarked(data)
+    text = _utf8(data) if encoding == "utf-8" else data.decode(encoding, "replace")
+    if "\0" in text:
+        raise ModelError(f"{name} is not a text file; save the model as plain text, in UTF-8")
+    return clean(text, name)
+
+
+def _unmarked(data: bytes) -> str:
+    """UTF-16 shows by the zero byte that comes with each ASCII character."""
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if len(data) % 2 or max(even, odd) <= max(4 * min(even, odd), len(data) // 16):
+        return "utf-8"
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _utf8(data: bytes) -> str:
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return "".join(map(_utf8_line, data.splitlines(keepends=True)))
+
+
+def _utf8_line(line: bytes) -> str:
+    """Two bytes of a legacy code page can be valid UTF-8 by chance, so a comment with one bad byte is all bad."""
+    code, mark, comment = line.partition(b"#")
+    text = comment.decode(errors="replace")
+    return (code + mark).decode(errors="replace") + (comment.decode("ascii", "replace") if UNDECODED in text else text)
+
+
+def clean(text: str, name: str) -> Source:
+    """With `\\n` line ends, composed characters, and nothing invisible: no byte-order mark or zero-width space."""
+    _check_size(len(text), name)
+    text = text.rstrip("\x1a")  # the end-of-file mark of DOS
+    if "\r" in text or not text.isascii():
+        invisible = {ord(c): None for c in set(text) if unicodedata.category(c) == "Cf"}
+        text = unicodedata.normalize("NFC", _LINE_END.sub("\n", text).translate(invisible))
+    return Source(name, text)
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > limits.FILE_BYTES:
+        raise ModelError(f"{name} is larger than the limit of {limits.FILE_BYTES // 10**6} MB for a model")
