@@ -3,5 +3,6 @@
 from srn.language.decoding import decode
 from srn.language.parser import parse, parse_expression, parse_measure
 from srn.language.spelling import is_name, legal_name
+from srn.language.writer import write
 
-__all__ = ["decode", "is_name", "legal_name", "parse", "parse_expression", "parse_measure"]
+__all__ = ["decode", "is_name", "legal_name", "parse", "parse_expression", "parse_measure", "write"]
