@@ -45,6 +45,14 @@ def _joined(op: str, args: Sequence[Expr]) -> Expr:
     return args[0] if len(args) == 1 else _node(op, args, args)
 
 
+def as_term(product: Expr, each: Binder | None = None) -> Term:
+    """The last factor is the place, and the others make the multiplicity."""
+    if product.op != "*":
+        return Term(product, None, each)
+    *factors, place = product.args
+    return Term(place, factors[0] if len(factors) == 1 else Expr("*", tuple(factors), None, product.span), each)
+
+
 class Rules:
     """One method for each rule or alias of grammars/net.lark. Each takes the rule's parts, punctuation included."""
 
@@ -97,9 +105,7 @@ class Rules:
         return _Part(tuple(term.value for term in parts[::2]), _over(parts))
 
     def term(self, parts: list[Any]) -> _Part:
-        product, each = (parts[0], None) if len(parts) == 1 else (parts[1], parts[3])
-        *factors, place = product.args if product.op == "*" else (product,)
-        return _Part(Term(place, _joined("*", factors) if factors else None, each), _over(parts))
+        return _Part(as_term(parts[0]) if len(parts) == 1 else as_term(parts[1], parts[3]), _over(parts))
 
     def let(self, parts: list[Any]) -> list[Declaration]:
         _, name, *formals, _, body = parts
