@@ -100,13 +100,13 @@ class LongRun:
         return Gradient(rates, self._sojourns([reward]).vector, start, error)
 
     def _add_passage(self, passage: Passage, reward: Floats, rates: Floats, worth: Floats) -> float:
-        """Fill in the transient states' `rates` and `worth`, given that of the others. Returns the error."""
+        """Fill in `rates` of transient states and `worth` of initial ones, given that of closed ones. Returns the error."""
         times = self._times(passage, [np.abs(reward)]).vector
         potential = passage.solver.potential(np.append(reward, -(times @ reward) / passage.mass * passage.pace))
         rises = potential.rises[: len(passage.arcs)]
         rises[passage.exits] += worth[passage.exit_target]
         rates[passage.arcs] = rises * np.repeat(times, np.diff(self.chain.out.start)[passage.states])
-        worth[passage.states] = potential.values[:-1] - potential.values[-1]
+        worth[self.start.astype(np.bool_) & ~self._recurrent] = potential.rises[len(passage.arcs) :]
         return potential.error * (float(times.sum()) + passage.mass / passage.pace)
 
     def _within(self, rewards: Sequence[Floats] | None) -> Solution:
@@ -199,10 +199,9 @@ class LongRun:
 
     def _proved(self, estimate: Estimate, reward: Floats, limit: Solution) -> Estimate:
         """`estimate` with a proved error, if the solver offers one within the tolerance."""
-        if estimate.error and (bracket := self._parts[0].solver.bracket(reward)):
-            error = max(estimate.value - bracket[0], bracket[1] - estimate.value)
-            if error <= self.tolerance * float(limit.vector @ np.abs(reward)):
-                return estimate._replace(error=error, error_kind="bound")
+        value, width = estimate.value, self.tolerance * float(limit.vector @ np.abs(reward))
+        if bracket := self._parts[0].solver.bracket(reward, value, width):
+            return Estimate(value, max(value - bracket[0], bracket[1] - value), "bound", estimate.method)
         return estimate
 
     def _checked(self, solution: Solution) -> Floats:

@@ -13,7 +13,7 @@ from srn.markov.chain import NO_TABLE, Chain, Rows
 from srn.markov.longrun.solution import Solution
 from srn.markov.longrun.stationary import Stationary
 
-SMALL_CLASS = 1  # closed classes up to this size are solved together
+SMALL_CLASS = 100  # closed classes up to this size are solved together
 
 
 class Part(NamedTuple):
@@ -30,6 +30,7 @@ def closed_parts(chain: Chain, label: Ints, recurrent: Ints, tolerance: float) -
     states = states[np.argsort(label[states], kind="stable")]
     sizes = np.unique(label[states], return_counts=True)[1]
     small = sizes <= SMALL_CLASS
+    small &= small.sum() > 1
     in_small = np.repeat(small, sizes)
     groups = [(group, 1) for group in np.split(states[~in_small], np.cumsum(sizes[~small]))[:-1]]
     if small.any():

@@ -18,8 +18,7 @@ class Solution(NamedTuple):
 
 
 class Potential(NamedTuple):
-    """A solution h of the Poisson equation Q h = -f, where f has mean 0."""
+    """A solution h of the Poisson equation Q h = -f, where f has mean 0. Only its differences keep their digits."""
 
-    values: Floats
-    rises: Floats  # h[j] - h[i] for each arc from i to j, found without subtracting the values
+    rises: Floats  # h[j] - h[i] for each arc from i to j
     error: float  # estimated absolute error of any sum of probability * rate * rise over arcs

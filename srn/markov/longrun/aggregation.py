@@ -1,0 +1,194 @@
+"""Lump states along their heaviest flows, to reach the slow modes that sweeps cannot.
+
+Each state picks the neighbour on its heaviest arc, in or out, by flow. The arcs between two wells of probability carry
+less than those on either side, whether one weak arc parts the wells or many moderate steps. So no lump spans two wells
+until one of them has become a single state, and by then a sweep has set its share.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from srn import machine
+from srn.jit import Floats, Ints, kernel, pick
+from srn.markov.chain import NO_TABLE, Chain, Rows, entry
+from srn.markov.longrun.dissection import single_front
+from srn.markov.longrun.elimination import Elimination
+from srn.markov.longrun.solution import TINY
+from srn.markov.longrun.sweeps import NO_SOURCE, sweep
+
+COARSEST = 48  # levels up to this size are eliminated
+
+
+class Level:
+    """One chain of a hierarchy. The next is made on first use: its rates are the flows between lumps of this one.
+
+    With `whole`, each tree of picked neighbours is a lump, and the hierarchy serves for one cycle.
+    Otherwise lumps are mostly pairs, and a cycle goes twice through each level that is `cheaper` enough.
+    """
+
+    def __init__(self, rows: Rows, exit_rate: Floats, floor: float, whole: bool = False, cheaper: float = 1.0) -> None:
+        self.rows, self.exit_rate, self.floor = rows, exit_rate, floor
+        self._whole, self._cheaper = whole, cheaper
+        self._next: Level | None = None
+
+    def cycle(self, x: Floats) -> None:
+        """Bring x nearer to a multiple of the stationary vector. The rows hold the arcs into each state."""
+        if len(x) <= COARSEST:
+            x[:] = _eliminated(Chain(self.rows).into).solve().vector if len(x) > 1 else 1.0
+            return
+        sweep(self.rows, self.exit_rate, NO_SOURCE, self.floor, x, x, 1)
+        x *= self.correction(x)
+        sweep(self.rows, self.exit_rate, NO_SOURCE, self.floor, x, x, -1)
+
+    def correction(self, x: Floats) -> Floats:
+        """The factors for x that balance the flows between lumps."""
+        if coarse := self._next:
+            coarse.rows.code.fill(TINY)
+            pick(_add_flows, len(self._target))(self.rows, x, self._target, coarse.rows.code)
+        else:
+            coarse = self._coarsen(x)
+        coarse.exit_rate = np.bincount(coarse.rows.column, coarse.rows.code, coarse.rows.size)
+        factor = np.ones(coarse.rows.size)
+        for _ in range(self._repeats):
+            coarse.cycle(factor)
+        return (factor / factor.max())[self._lump]
+
+    def refine(self, rises: Floats, gain: Floats) -> None:
+        """Bring each state's gain + sum of flow * rise nearer to 0. The rows hold the flows out of each state."""
+        rows, size, owner = self.rows, self.rows.size, self.rows.owners()
+
+        def residual() -> Floats:
+            return gain + np.bincount(owner, rows.code * rises, size)
+
+        if size <= COARSEST:
+            if size > 1:
+                left = residual()
+                rises += _eliminated(rows).potential(left - left.sum() * self.exit_rate / self.exit_rate.sum()).rises
+            return
+        for way in (-1, 1):
+            change = np.zeros(size)
+            sweep(rows, self.exit_rate, residual(), -np.inf, change, change, way)
+            rises += change[rows.column] - change[owner]
+            if way < 0:
+                coarse = self._next or self._coarsen(np.ones(size))
+                coarse.exit_rate = Chain(coarse.rows).exit_rate
+                between, left = np.zeros(len(coarse.rows.code) + 1), np.bincount(self._lump, residual())
+                for _ in range(self._repeats):
+                    coarse.refine(between[:-1], left)
+                rises += between[self._target]
+
+    def _coarsen(self, x: Floats) -> Level:
+        rows, size, arcs = self.rows, self.rows.size, len(self.rows.column)
+        machine.require_memory(32 * size + (0 if self._whole else 4 * arcs), "lumping states")
+        self._lump, partner = np.full(size, -1, np.int32), np.empty(size, np.int32)
+        pick(_pick_neighbours, arcs)(rows, x, np.full(size, -1.0), partner)
+        count = pick(_lump_trees if self._whole else _lump_pairs, 2 * size)(partner, self._lump)
+        members, start = partner, np.zeros(count + 2, np.int64)
+        pick(_sort_by_lump, 2 * size)(self._lump, start, members)
+        lumps = Rows(start[:-1], members, self._lump, NO_TABLE)
+        self._target = np.full(0 if self._whole else arcs, -1, np.int32)  # the coarse arc of each arc, if any
+        room = arcs // 4 + count
+        while True:
+            machine.require_memory(12 * room, "lumping states")
+            coarse = Rows(np.zeros(count + 1, np.int64), np.empty(room, np.int32), np.empty(room), NO_TABLE)
+            if (used := pick(_contract, arcs)(rows, x, lumps, np.full(count, -1), coarse, self._target)) >= 0:
+                break
+            room *= 2
+        cheaper = self._cheaper * arcs / max(used, 1)
+        self._repeats = 2 if cheaper >= 3 and count > COARSEST and not self._whole else 1
+        coarse = coarse._replace(column=coarse.column[:used], code=coarse.code[:used])
+        self._next = Level(coarse, NO_TABLE, self.floor, self._whole, 1.0 if self._repeats == 2 else cheaper)
+        return self._next
+
+
+def _eliminated(out: Rows) -> Elimination:
+    chain = Chain(out)
+    return Elimination(chain, single_front(chain))
+
+
+@kernel
+def _pick_neighbours(rows: Rows, x: Floats, heaviest: Floats, partner: Ints) -> None:
+    for i in range(len(x)):
+        best, chosen = heaviest[i], partner[i]
+        for k in range(rows.start[i], rows.start[i + 1]):
+            j = rows.column[k]
+            flow = x[j] * entry(rows, k)
+            if flow > best:
+                best, chosen = flow, j
+            if flow > heaviest[j]:
+                heaviest[j], partner[j] = flow, i
+        heaviest[i], partner[i] = best, chosen
+
+
+@kernel
+def _lump_trees(partner: Ints, lump: Ints) -> int:
+    count = 0
+    for first in range(len(lump)):
+        i = first
+        while lump[i] == -1:
+            lump[i], i = -2, partner[i]
+        found, i = lump[i], first
+        if found < 0:
+            found, count = count, count + 1
+        while lump[i] == -2:
+            lump[i], i = found, partner[i]
+    return count
+
+
+@kernel
+def _lump_pairs(partner: Ints, lump: Ints) -> int:
+    """A state whose partner is taken joins that pair, unless a later state picks it."""
+    count = 0
+    for i in range(len(lump)):
+        if lump[i] < 0 and lump[partner[i]] < 0:
+            lump[i] = lump[partner[i]] = count
+            count += 1
+    for i in range(len(lump)):
+        if lump[i] < 0:
+            lump[i] = lump[partner[i]]
+    return count
+
+
+@kernel
+def _sort_by_lump(lump: Ints, start: Ints, members: Ints) -> None:
+    for i in range(len(lump)):
+        start[lump[i] + 2] += 1
+    for a in range(2, len(start)):
+        start[a] += start[a - 1]
+    for i in range(len(lump)):
+        members[start[lump[i] + 1]] = i
+        start[lump[i] + 1] += 1
+
+
+@kernel
+def _contract(rows: Rows, x: Floats, lumps: Rows, latest: Ints, coarse: Rows, target: Ints) -> int:
+    """Sum the flows between lumps, whose rows list their states and whose codes are each state's lump.
+
+    Returns the number of coarse arcs, or -1 if there is no room for them.
+    """
+    used = 0
+    for a in range(len(latest)):
+        for member in range(lumps.start[a], lumps.start[a + 1]):
+            i = lumps.column[member]
+            for k in range(rows.start[i], rows.start[i + 1]):
+                b = lumps.code[rows.column[k]]
+                if b == a:
+                    continue
+                if latest[b] < coarse.start[a]:
+                    if used == len(coarse.column):
+                        return -1
+                    latest[b], coarse.column[used], coarse.code[used] = used, b, TINY
+                    used += 1
+                coarse.code[latest[b]] += x[rows.column[k]] * entry(rows, k)
+                if len(target):
+                    target[k] = latest[b]
+        coarse.start[a + 1] = used
+    return used
+
+
+@kernel
+def _add_flows(rows: Rows, x: Floats, target: Ints, flows: Floats) -> None:
+    for k in range(len(target)):
+        if target[k] >= 0:
+            flows[target[k]] += x[rows.column[k]] * entry(rows, k)

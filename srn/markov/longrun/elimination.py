@@ -1,0 +1,141 @@
+"""Stationary distributions and potentials by subtraction-free elimination on the chain of jumps."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from srn import machine, progress
+from srn.errors import AnalysisError
+from srn.jit import Floats, Ints, pick
+from srn.markov.chain import EPSILON, Chain
+from srn.markov.longrun import fronts
+from srn.markov.longrun.dissection import Plan, dissect, single_front
+from srn.markov.longrun.solution import TINY, Potential, Solution
+
+LARGE_FRONT = 128  # larger fronts go through matrix products; so do dense chains of over half this size
+_WORK_PER_CALL = 1e9
+_ATTEMPTS = 5
+
+
+def memory_for(plan: Plan) -> float:
+    pivots, sizes = plan.shapes()
+    return 8.0 * (2.2 * (pivots @ sizes) + 2 * sizes.max() ** 2 + (plan.slot + (sizes - pivots) ** 2).max())
+
+
+class Elimination:
+    """The factors of a chain whose classes are all closed. Rounding grows with the distance in `level`, if given."""
+
+    def __init__(self, chain: Chain, plan: Plan, level: Ints | None = None) -> None:
+        self.chain, self._level = chain, level
+        self._degree = chain.out.start[1:] - chain.out.start[:-1]
+        self._dense = len(plan.slot) == 1
+        self._factor(plan)
+        for _ in range(_ATTEMPTS):
+            if self._underflow < 1e-250 or not self._reroot(1.0):
+                break
+        if not self._underflow < 1e-30:
+            raise AnalysisError(
+                "parts of the chain reach each other too rarely for floating-point numbers (below about 1e-270)",
+                note="Solve the parts as separate models, or make the barrier between them lower.",
+            )
+
+    def solve(self, weights: Sequence[Floats] | None = None) -> Solution:
+        steps: Floats | float = 16.0 + 2 * self._widest
+        if self._level is not None:
+            steps = steps + 3.0 * np.abs(self._level - self._level[self._vector.argmax()])
+        slack = self._vector * (EPSILON * steps) + self._underflow
+        return Solution(self._vector, slack, "gth" if self._dense else "sparse gth")
+
+    def potential(self, gain: Floats) -> Potential:
+        self._reroot(1e-6)  # gains until a rare root are long sums that cancel
+        chain, plan, rises = self.chain, self._plan, np.zeros(self.chain.arcs)
+        folded, space = self._folded(gain), self._space()
+        for low, high in pairwise(self._batches()):
+            pick(fronts.unfold_rises, self._work.sum())(plan, space, self._factors, folded, rises, low, high)
+        slack = self.solve().slack
+        error = np.repeat(slack, self._degree) @ np.abs(chain.out.values() * rises) + 4 * slack @ np.abs(gain)
+        return Potential(rises, float(error))
+
+    def _factor(self, plan: Plan) -> None:
+        chain, (pivots, sizes) = self.chain, plan.shapes()
+        ends = np.cumsum(pivots * sizes)
+        self._plan, self._entries, self._widest = plan, int(ends[-1]), int(sizes.max())
+        self._work = pivots * sizes * (sizes - pivots / 1.5)
+        self._roots = plan.edge[:-1][pivots == sizes][::-1] - 1  # the last position of each class
+        both = np.zeros((2, self._entries))
+        self._factors = factors = fronts.Factors(ends - pivots * sizes, both[0], both[1], np.empty(chain.size))
+        chance = np.maximum(chain.out.values() / np.repeat(chain.exit_rate, self._degree), TINY)
+        large = sizes > LARGE_FRONT // 2 if self._dense else (sizes > LARGE_FRONT) & (pivots > 2)
+        space, small_work = self._space(), self._work[~large].sum()
+        alone = np.flatnonzero(large).tolist()
+        for high, low in pairwise(sorted({*self._batches(), *alone, *(f + 1 for f in alone)}, reverse=True)):
+            if large[low]:
+                progress.report(f"eliminating: {1 - self._work[:high].sum() / self._work.sum():.0%}")
+                space.matrix[: sizes[low] ** 2] = 0.0
+                pick(fronts.assemble, 2 * chain.arcs if self._dense else self._entries)(plan, space, chance, low)
+                fronts.eliminate_large(plan, space, factors, low)
+            else:
+                pick(fronts.eliminate_small, small_work)(plan, space, chance, factors, high, low)
+        self._vector = self._substituted()
+        self._underflow = TINY * EPSILON
+        if both.min(where=both > 0, initial=1.0) ** 2 < TINY:
+            self._underflow = self._underflow_error()
+
+    def _batches(self) -> list[int]:
+        """Bounds that cut the fronts into runs short enough for one call."""
+        done = np.cumsum(self._work)
+        return [0, *np.searchsorted(done, np.arange(_WORK_PER_CALL, done[-1], _WORK_PER_CALL)).tolist(), len(done)]
+
+    def _space(self) -> fronts.Space:
+        pivots, sizes = self._plan.shapes()
+        stack = np.empty((self._plan.slot + (sizes - pivots) ** 2).max())
+        row, rows = np.empty((2, self.chain.size), np.int32)
+        return fronts.Space(np.empty(self._widest**2), stack, row, rows)
+
+    def _substituted(self) -> Floats:
+        """Probabilities from visits, whose ratios may lie far outside the range of doubles."""
+        plan, size = self._plan, self.chain.size
+        mantissa, exponent = np.empty(size), np.empty(size, np.int64)
+        pick(fronts.count_visits, self._entries)(plan, self._factors, fronts.SHIFTS, mantissa, exponent)
+        rate, rate_bits = np.frexp(self.chain.exit_rate[plan.order])
+        share, bits = np.frexp(mantissa / rate)
+        exponent = exponent * fronts.DIGIT_BITS + (bits - rate_bits)
+        share = np.ldexp(share, np.maximum(exponent - self._by_class(np.maximum, exponent), -2000).astype(np.int32))
+        return (share / self._by_class(np.add, share))[plan.position]
+
+    def _by_class(self, operation: np.ufunc, values: Ints) -> Ints:
+        """For each position, `operation` over the values at all positions of its class."""
+        if len(self._roots) == 1:
+            return operation.reduce(values)
+        firsts = np.append(0, self._roots[:-1] + 1)
+        return np.repeat(operation.reduceat(values, firsts), self._roots + 1 - firsts)
+
+    def _folded(self, gain: Floats) -> Floats:
+        folded = (gain / self.chain.exit_rate)[self._plan.order]
+        pick(fronts.fold_gains, self._entries)(self._plan, self._factors, folded)
+        return folded
+
+    def _underflow_error(self) -> float:
+        """Underflow misdirects under TINY of all jumps, and each matters only until the chain is back at the root."""
+        times = self._folded(np.full(self.chain.size, self.chain.exit_rate.max()))
+        pick(fronts.unfold_gains, self._entries)(self._plan, self._factors, times)
+        return TINY * float(times.max())
+
+    def _reroot(self, rarity: float) -> bool:
+        """Factor again with each class's likeliest state last, if a root has under `rarity` of its probability."""
+        share = self._vector[self._plan.order]
+        share /= self._by_class(np.maximum, share)
+        if share[self._roots].min() >= rarity:
+            return False
+        peaks = np.flatnonzero(share == 1)
+        roots = self._plan.order[peaks[np.searchsorted(peaks, self._roots, side="right") - 1]]
+        del self._factors
+        plan = single_front(self.chain, roots[0]) if self._dense else dissect(self.chain, math.inf, roots)
+        machine.require_memory(memory_for(plan) if plan else math.inf, "eliminating states")
+        assert plan
+        self._factor(plan)
+        return True

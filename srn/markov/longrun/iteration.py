@@ -1,0 +1,228 @@
+"""Stationary distributions and potentials of large irreducible chains, by accelerated sweeps or multilevel cycles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from srn import machine
+from srn.jit import Floats, kernel, pick
+from srn.markov.chain import EPSILON, NO_TABLE, Chain, Rows, entry
+from srn.markov.classes import reachable
+from srn.markov.longrun.aggregation import Level
+from srn.markov.longrun.anderson import milestones
+from srn.markov.longrun.solution import TINY, Potential, Solution
+from srn.markov.longrun.sweeps import NO_SOURCE, sweep
+
+ROUNDING = 1e-13  # the least relative error that an iteration claims
+_FLOOR = 1e-250  # the least flow through a state, out of about 1 in all
+WAYS = (1, 1, 1)
+
+
+class GaussSeidel:
+    """Each method gives None where it converges too slowly, or finds a mode that it cannot resolve."""
+
+    name = "gauss-seidel"
+    patience = 60  # steps, for a tenfold fall in the residual
+    rounds = 3
+
+    def __init__(self, chain: Chain, tolerance: float, x: Floats | None = None) -> None:
+        self.chain, self.tolerance = chain, tolerance
+        self._scale = max(1.0, float(chain.exit_rate.max()))  # of all flows
+        self._floor = _FLOOR * self._scale
+        self._doubt: Floats | None = None  # the relative error of each entry of x
+        if x is None:  # from one state, rare states start rare: an excess would take a sweep for each factor to drain
+            x = np.zeros(chain.size)
+            source = np.zeros(chain.size)
+            source[0] = 1.0
+            sweep(chain.into, chain.exit_rate, source, 0.0, x, x, 1)
+        self.x = x
+        self._normalise(x)
+
+    def solve(self, weights: Sequence[Floats] | None) -> Solution | None:
+        for attempt in range(self.rounds + 1):
+            if self._doubt is not None and self._meets(self._doubt, weights, self.tolerance):
+                return self._solution(self._doubt)
+            if attempt == self.rounds or not self._round(weights, self.tolerance / 2 / 4**attempt):
+                break
+        return None
+
+    def potential(self, gain: Floats) -> Potential | None:
+        chain, degree = self.chain, np.diff(self.chain.out.start)
+        weight = self._flow_weights(self.x * chain.exit_rate, gain)
+        h, before = np.zeros((2, chain.size))
+        for factor in milestones(self._poisson_step(gain), h, self.patience, weight):
+            if (error := 2 * factor * _dot(weight, np.abs(h - before))) <= 4 * self.tolerance:
+                machine.require_memory(24 * chain.arcs, "finding derivatives")
+                rises = h[chain.out.column]
+                rises -= np.repeat(h, degree)
+                return self._potential(gain, rises, error)
+            before[:] = h
+        return None
+
+    def bracket(self, reward: Floats, mean: float, width: float) -> tuple[float, float] | None:
+        """Proved limits at most `width` from `mean`: whatever h is, the mean is an average of reward + Q h."""
+        chain, h, limits = self.chain, np.zeros(self.chain.size), np.empty(2)
+        weight = chain.exit_rate / (np.abs(reward).max() * math.sqrt(chain.size))
+        for _ in milestones(self._poisson_step(reward - mean), h, self.patience // 3, weight):
+            pick(_extremes, chain.arcs)(chain.out, reward, h, limits)
+            if max(mean - limits[0], limits[1] - mean) <= width:
+                return float(limits[0]), float(limits[1])
+        return None
+
+    def _round(self, weights: Sequence[Floats] | None, goal: float) -> bool:
+        """Iterate until the error seems within `goal`, and add what lumping then finds. False if there is no hope."""
+        self._doubt = None
+        doubt = self._settle(weights, goal)
+        if doubt is None:
+            return False
+        hidden = Level(self.chain.into, self.chain.exit_rate, self._floor, whole=True).correction(self.x)
+        hidden *= self.x.sum() / _dot(self.x, hidden)
+        hidden -= 1
+        doubt += 2 * np.abs(hidden, out=hidden)
+        self._doubt = doubt
+        return self._meets(doubt, weights, 100 * self.tolerance)
+
+    def _settle(self, weights: Sequence[Floats] | None, goal: float) -> Floats | None:
+        x, change = self.x, self.x.copy()
+        spare = np.empty_like(x)
+
+        def step(old: Floats, new: Floats) -> None:
+            self._step(old, new, spare)
+
+        for factor in milestones(step, x, self.patience):
+            with np.errstate(over="ignore"):
+                change /= x * (change.sum() / x.sum())
+                change -= 1
+                np.abs(change, out=change)
+                change += math.sqrt(_dot(change, change) / len(x))  # an entry may have stood still by chance
+            change *= factor
+            change += ROUNDING
+            if self._meets(change, weights, max(goal, 2 * ROUNDING)):
+                return change
+            change[:] = x
+        return None
+
+    def _step(self, old: Floats, new: Floats, spare: Floats) -> None:
+        self._sweeps(self.chain.into, NO_SOURCE, self._floor, WAYS, old, new, spare)
+
+    def _sweeps(self, rows, source, floor, ways, old, new, spare):
+        for left, way in zip(range(len(ways), 0, -1), ways):
+            target = new if left % 2 else spare
+            sweep(rows, self.chain.exit_rate, source, floor, old, target, way)
+            old = target
+
+    def _poisson_step(self, gain: Floats):
+        likeliest, spare = self.x.argmax(), np.empty_like(gain)
+
+        def step(old: Floats, new: Floats) -> None:
+            self._sweeps(self.chain.out, gain, -math.inf, [-way for way in WAYS[::-1]], old, new, spare)
+            new -= new[likeliest]
+
+        return step
+
+    def _flow_weights(self, flows: Floats, gain: Floats) -> Floats:
+        """Weights that turn a change in a potential into a share of the mean absolute gain."""
+        return np.maximum(flows / _dot(self.x, np.abs(gain)), TINY)
+
+    def _potential(self, gain: Floats, rises: Floats, error: float) -> Potential:
+        """`error` is the iteration's own, as a share of the mean absolute gain. That of x is added."""
+        assert self._doubt is not None
+        spread = np.empty(self.chain.size)
+        pick(_absolute_sums, self.chain.arcs)(self.chain.out, rises, spread)
+        spread += 4 * np.abs(gain)
+        return Potential(rises, (error * _dot(self.x, np.abs(gain)) + _dot(self.x, self._doubt, spread)) / self.x.sum())
+
+    def _meets(self, doubt: Floats, weights: Sequence[Floats] | None, goal: float) -> bool:
+        if weights is None or doubt.min() > goal:
+            return bool(doubt.max() <= goal)
+        sizes = (self.x * np.abs(weight) for weight in weights)
+        return _dot(self.x, doubt) <= goal * self.x.sum() and all(_dot(s, doubt) <= goal * s.sum() for s in sizes)
+
+    def _solution(self, doubt: Floats) -> Solution | None:
+        """The floor feeds every state a little. That is harmless unless a well lies behind states that rest on it."""
+        vector = self.x / self.x.sum()
+        slack = vector * doubt
+        flow = self.x * self.chain.exit_rate
+        if flow.min() < 1e20 * self._floor:
+            likely = flow > 1e20 * self._floor
+            if (likely & ~reachable(self.chain.out, flow == flow.max(), flow < 1e10 * self._floor)).any():
+                return None
+            slack += 1e20 * self._floor / self.chain.exit_rate / self.x.sum()
+        return Solution(vector, slack, self.name)
+
+    def _normalise(self, x: Floats) -> None:
+        x *= self._scale / _dot(x, self.chain.exit_rate)
+        np.maximum(x, self._floor / self.chain.exit_rate, out=x)
+
+
+class Multilevel(GaussSeidel):
+    name = "multilevel"
+    patience = 40
+    rounds = 6
+
+    def potential(self, gain: Floats) -> Potential | None:
+        """Iterates on the rises themselves: the values may be too far apart between wells to keep those within."""
+        out = self.chain.out
+        machine.require_memory(120 * self.chain.arcs, "finding derivatives")
+        flows = np.maximum(out.values() * np.repeat(self.x, np.diff(out.start)), TINY)
+        rows, weight = Rows(out.start, out.column, flows, NO_TABLE), self._flow_weights(flows, gain)
+        level = Level(rows, Chain(rows).exit_rate, 0.0)
+
+        def step(old: Floats, new: Floats) -> None:
+            new[:] = old
+            level.refine(new, self.x * gain)
+
+        rises, before = np.zeros((2, len(flows)))
+        for factor in milestones(step, rises, self.patience, weight, np.float64):
+            if (error := factor * _dot(weight, np.abs(rises - before))) <= 4 * self.tolerance:
+                return self._potential(gain, rises, error)
+            before[:] = rises
+        return None
+
+    def bracket(self, reward: Floats, mean: float, width: float) -> None:
+        """The sweeps that a proof needs have failed on this chain."""
+
+    def _round(self, weights: Sequence[Floats] | None, goal: float) -> bool:
+        """Lumps depend on x, so they are made anew until x has its rough shape."""
+        for _ in range(self.patience):
+            self._level, before = Level(self.chain.into, self.chain.exit_rate, self._floor), self.x.copy()
+            self._step(before, self.x, before)
+            if np.abs(np.log(self.x) - np.log(before)).max() < 0.7:
+                break
+        super()._round(weights, goal)
+        return bool(np.isfinite(self.x).all())
+
+    def _step(self, old: Floats, new: Floats, spare: Floats) -> None:
+        new[:] = old
+        self._level.cycle(new)
+        self._normalise(new)
+
+
+def _dot(*vectors: Floats) -> float:
+    """Without BLAS, whose idle threads would spin on the cores that the sweeps need."""
+    return float(np.einsum(",".join("i" * len(vectors)) + "->", *vectors))
+
+
+@kernel
+def _absolute_sums(rows: Rows, rises: Floats, sums: Floats) -> None:
+    for i in range(len(sums)):
+        total = 0.0
+        for k in range(rows.start[i], rows.start[i + 1]):
+            total += entry(rows, k) * abs(rises[k])
+        sums[i] = total
+
+
+@kernel
+def _extremes(out: Rows, reward: Floats, h: Floats, limits: Floats) -> None:
+    """The least and greatest entry of reward + Q h, widened by all that rounding can have done."""
+    limits[0], limits[1] = math.inf, -math.inf
+    for i in range(len(h)):
+        total, size = reward[i], abs(reward[i])
+        for k in range(out.start[i], out.start[i + 1]):
+            term = entry(out, k) * (h[out.column[k]] - h[i])
+            total, size = total + term, size + abs(term)
+        allowance = (out.start[i + 1] - out.start[i] + 8) * (EPSILON * size + TINY)
+        limits[0], limits[1] = min(limits[0], total - allowance), max(limits[1], total + allowance)

@@ -1,0 +1,16 @@
+import pytest
+
+from srn.markov.longrun import aggregation, anderson, dissection, elimination, parts, stationary
+
+
+@pytest.fixture(params=stationary.METHODS)
+def method(request, monkeypatch):
+    """Allow only one method, and make a chain of a few states take the paths that a large one does."""
+    fallback = ["multilevel"] * (request.param == "gauss-seidel")  # where sweeps know that they cannot do it
+    monkeypatch.setattr(stationary, "METHODS", (request.param, *fallback))
+    monkeypatch.setattr(parts, "SMALL_CLASS", 100 if request.param == "sparse gth" else 1)
+    monkeypatch.setattr(dissection, "LEAF", 1)
+    monkeypatch.setattr(elimination, "LARGE_FRONT", 12)
+    monkeypatch.setattr(aggregation, "COARSEST", 3)
+    monkeypatch.setattr(anderson, "PARALLEL_SIZE", 10)
+    return request.param
