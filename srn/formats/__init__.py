@@ -44,11 +44,12 @@ def read(path: str | os.PathLike[str], net: str | None = None) -> Net:
 
     from srn import language
 
-    if "{" in glimpse and re.search(_CSPL_FUNCTION, re.sub(r"#[^\r\n]*", "", glimpse)):
+    source = language.decode(data, name)
+    if "{" in source.text and re.search(_CSPL_FUNCTION, re.sub("#.*", "", source.text)):
         from srn.formats import cspl
 
-        return cspl.read(language.decode(data, name))
-    return language.parse(language.decode(data, name).text, name)
+        return cspl.read(source)
+    return language.parse(source.text, name)
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:

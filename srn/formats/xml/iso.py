@@ -1,0 +1,139 @@
+"""Read a place/transition net in ISO PNML."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from srn import language
+from srn.errors import ModelError, Problem
+from srn.formats.pnml import TOOL, VERSION, Structure, structure
+from srn.formats.xml.arcs import Arcs, is_inhibitor
+from srn.formats.xml.document import Element
+from srn.formats.xml.expressions import count
+from srn.formats.xml.names import Index, Namespace
+from srn.model.expr import ONE, Expr, shown
+from srn.model.flatten import flatten
+from srn.model.net import Net, Place, Transition
+
+_TYPES = ("ptnet", "pnmlcoremodel", "ptNetb")
+_ANNOTATIONS = "name|graphics|toolspecific"
+_OBJECTS = "page|place|transition|arc|referencePlace|referenceTransition"
+_LAYOUT = {  # attributes and children
+    "net": ("id|type", f"{_ANNOTATIONS}|{_OBJECTS}"),
+    "page": ("id", f"{_ANNOTATIONS}|{_OBJECTS}"),
+    "place": ("id", f"{_ANNOTATIONS}|initialMarking"),
+    "transition": ("id", _ANNOTATIONS),
+    "arc": ("id|source|target", f"{_ANNOTATIONS}|inscription|type"),
+    "referencePlace": ("id|ref", _ANNOTATIONS),
+    "referenceTransition": ("id|ref", _ANNOTATIONS),
+}
+
+
+def names(net: Element) -> list[str]:
+    """What `--net` may call a net."""
+    texts = [holder.text.value for name in net.all("name") for holder in name.children if holder.tag != "graphics"]
+    return [text for text in (net.get("id").value, *texts) if text]
+
+
+def read(net: Element) -> Net:
+    kind = net["type"]
+    if kind.value.rpartition("/")[2].removesuffix(".pntd") not in _TYPES:
+        note = "srn reads place/transition nets (`ptnet`). Unfold a coloured net first."
+        raise ModelError(f"nets of type `{kind.value}` are not supported", kind.span, note)
+    reader = _Reader(net)
+    ours = [part for part in net.all("toolspecific") if part.get("tool").value == TOOL]
+    if len(ours) > 1:
+        raise ModelError("this net holds two models written by srn", ours[1].span)
+    return reader.embedded(ours[0]) if ours else reader.untimed()
+
+
+def _objects(parent: Element) -> Iterator[Element]:
+    parent.allow(*_LAYOUT[parent.tag])
+    for child in parent.children:
+        if child.tag in _LAYOUT:
+            yield child
+            yield from _objects(child)
+
+
+class _Reader:
+    def __init__(self, net: Element) -> None:
+        self.net = net
+        objects = [element for element in _objects(net) if element.tag != "page"]
+        self.index = Index("place or transition", ((e["id"].value, e) for e in objects if e.tag != "arc"))
+        self.referents: dict[Element, Element] = {}
+        nodes = [element for element in objects if element.tag in ("place", "transition")]
+        self.labels = {node: node.label("name", "text", node["id"].value).value for node in nodes}
+        self.transitions = [node for node in nodes if node.tag == "transition"]
+        self.markings = {
+            node: count(node.label("initialMarking", "text", "0"), "a marking") for node in nodes if node.tag == "place"
+        }
+        self.arcs = [
+            (arc, self._node(arc, "source"), self._node(arc, "target"), self._weight(arc), is_inhibitor(arc))
+            for arc in objects
+            if arc.tag == "arc"
+        ]
+
+    def _weight(self, arc: Element) -> Expr:
+        return count(arc.label("inscription", "text", "1"), "an inscription")
+
+    def _node(self, arc: Element, end: str) -> Element:
+        """The place or transition at an arc's end, through any references."""
+        node, passed = self.index[arc[end]], set()
+        while node.tag.startswith("reference"):
+            if node in passed:
+                raise ModelError("this reference leads back to itself", node["ref"].span)
+            passed.add(node)
+            referent = self.referents.get(node) or self.index[node["ref"]]
+            if not node.tag.lower().endswith(referent.tag.lower()):
+                raise ModelError(f"a `{node.tag}` cannot refer to a `{referent.tag}`", node["ref"].span)
+            node = referent
+        self.referents |= dict.fromkeys(passed, node)
+        return node
+
+    def untimed(self) -> Net:
+        space = Namespace(self.labels)
+        arcs = Arcs(space.names)
+        for arc in self.arcs:
+            arcs.add(*arc)
+        places = [Place(space.names[place], tokens, span=place.span) for place, tokens in self.markings.items()]
+        transitions = [
+            Transition(space.names[t], False, rate=ONE, span=t.span, **arcs.clauses(t, [])) for t in self.transitions
+        ]
+        warning = Problem("PNML has no timing, so every transition is given rate 1")
+        return Net((*places, *transitions), self.net.source.name, (warning, *space.warnings))
+
+    def embedded(self, ours: Element) -> Net:
+        """The model that we wrote beside the plain net, provided that the two still agree."""
+        ours.allow("tool|version", "model")
+        model = ours.one("model")
+        if ours["version"].value != VERSION or model is None:
+            raise ModelError("this model was written by a version of srn that this one cannot read", ours.span)
+        model.allow(text=True)
+        padding = "\n" * (model.text.span.line - 1)  # so that errors give the file's own lines
+        net = language.parse(padding + model.text.value, self.net.source.name)
+        self._compare(structure(flatten(net)))
+        return net
+
+    def _compare(self, expected: Structure) -> None:
+        labels = self.labels
+        found = [(("place", labels[place]), tokens.value, place) for place, tokens in self.markings.items()]
+        found += [(("transition", labels[t]), 0, t) for t in self.transitions]
+        for arc, source, target, weight, inhibits in self.arcs:
+            found.append((("inhibitor" if inhibits else "arc", labels[source], labels[target]), weight.value, arc))
+        note = (
+            "Another tool has edited the net since srn wrote it. Convert the original again, or delete srn's\n"
+            "`toolspecific` element to read the edited net, without its timing."
+        )
+        left = dict(expected)
+        for key, value, element in found:
+            if key not in left:
+                raise ModelError(f"{_described(key)} is not in the model that srn saved here", element.span, note)
+            if (saved := left.pop(key)) != value:
+                message = f"{_described(key)} has {shown(value)} tokens, but srn saved it with {saved}"
+                raise ModelError(message, element.span, note)
+        if left:
+            raise ModelError(f"{_described(next(iter(left)))} has been removed", self.net.span, note)
+
+
+def _described(key: tuple[str, ...]) -> str:
+    return f"the {key[0]} `{' -> '.join(key[1:])}`"
