@@ -18,7 +18,7 @@ The subset
 - Keep a call under about a second, so that Ctrl-C is heard: give long loops a range to do, and call again.
 """
 
-from srn.jit.dispatch import Floats, Ints, in_parallel, kernel, pick
+from srn.jit.dispatch import Floats, Ints, in_parallel, kernel, out_of_line, pick
 from srn.jit.intrinsics import lowest_bit, prefetch, shift_right, wrapping_add, wrapping_multiply
 
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "in_parallel",
     "kernel",
     "lowest_bit",
+    "out_of_line",
     "pick",
     "prefetch",
     "shift_right",

@@ -28,6 +28,12 @@ def kernel(function: F) -> F:
     return function
 
 
+def out_of_line(function: F) -> F:
+    """Mark a kernel that is compiled once, and not into each of its callers as short kernels are."""
+    function.__dict__["out_of_line"] = True
+    return kernel(function)
+
+
 def pick(function: F, work: float) -> F:
     """The quicker way to run a kernel whose innermost loop goes round about `work` times."""
     state = function.__dict__

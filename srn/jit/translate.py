@@ -70,6 +70,7 @@ class _Function:
             self.bind(parameter.arg, value)
         self.block(self.tree.body)
         inline = "alwaysinline" * (self.source.count("\n") <= _ALWAYS_INLINED)
+        inline = "noinline" if hasattr(self.function, "out_of_line") else inline
         head = f"define internal {self.result} @{self.name}({', '.join(map(str, parameters))}) nounwind {inline} {{"
         last = "ret void" if self.result == VOID else "unreachable"
         return "\n".join([head, *self.out.cells, *self.out.lines, last, "}"])

@@ -108,7 +108,7 @@ def number(value: float, span: Span | None = None) -> Expr:
 ZERO, ONE = number(0), number(1)
 
 
-def nodes(roots: Iterable[Expr], reading: int = -1) -> Iterator[Expr]:
+def nodes(roots: Iterable[Expr], reading: int | None = None) -> Iterator[Expr]:
     """Each node once, operands first. With `reading`, only the nodes that depend on one of those things."""
     seen: set[Expr] = set()
     stack = [(root, False) for root in reversed(list(roots))]
@@ -116,7 +116,7 @@ def nodes(roots: Iterable[Expr], reading: int = -1) -> Iterator[Expr]:
         node, ready = stack.pop()
         if ready:
             yield node
-        elif node not in seen and (reading < 0 or node.reads & reading):
+        elif node not in seen and (reading is None or node.reads & reading):
             seen.add(node)
             stack.append((node, True))
             stack += [(arg, False) for arg in reversed(node.args)]

@@ -1,0 +1,105 @@
+"""The value of a reward or a condition in every marking."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from srn import machine
+from srn.jit import Floats, Ints, in_parallel, kernel, pick
+from srn.markov.chain import Rows, entry
+from srn.model.expr import STATUS, Expr
+from srn.model.flat import Reward
+from srn.space.graph import Graph, in_parts
+from srn.space.layout import Layout
+from srn.space.program import DEAD, FAULT, Machine, Program, enabled_cell, forget, value_of
+
+_NO_IMPULSE = 2**31 - 1
+_EVERYWHERE = np.empty(0, np.bool_)
+
+
+class Earnings:
+    """A reward, prepared for evaluation in the graphs of one flat net."""
+
+    def __init__(self, reward: Reward, transitions: int) -> None:
+        roots = [reward.rate, *reward.impulses.values()]
+        self._program = Program(roots, transitions)
+        self._rate = self._program.entries[reward.rate]
+        self._impulse = np.full(transitions * bool(reward.impulses), _NO_IMPULSE, np.int32)
+        for t, factor in reward.impulses.items():
+            self._impulse[t] = self._program.entries[factor]
+        self._reads_status = any(root.reads & STATUS for root in roots)
+
+    def in_markings(self, graph: Graph, values: Sequence[float], where: Ints = _EVERYWHERE) -> Floats:
+        """For each marking, the reward rate if it is tangible, plus each arc's value times what its firing earns.
+
+        `values` are those of the parameters. Outside the mask `where`, nothing is evaluated and the result is 0.
+        """
+        machine.require_memory(8 * graph.size, "evaluating a reward")
+        earned, parts = np.zeros(graph.size), in_parts(graph.size)
+        machines = [self._program.machine(values)]
+        machines += [machines[0].copy() for _ in parts[1:]]
+        work = graph.size * (4 + len(machines[0].code)) + len(graph.transition) * (len(self._impulse) > 0)
+        shared = (self._rate, self._impulse, self._reads_status, graph.rule.layout, graph.markings, graph.arcs)
+        run = partial(pick(_earn, work), *shared, graph.transition, graph.vanishing, where, earned)
+        failed = in_parallel([partial(run, own, *part) for own, part in zip(machines, parts, strict=True)])
+        for own, state in zip(machines, failed, strict=True):
+            if state >= 0:
+                raise graph.failure(state, self._program.failed(own), values)
+        return earned
+
+
+def condition_reward(condition: Expr) -> Reward:
+    """1 where a condition holds, and 0 elsewhere."""
+    return Reward(Expr("and", (condition,), span=condition.span))
+
+
+@kernel
+def _earn(
+    rate: int,
+    impulse: Ints,
+    reads_status: bool,
+    layout: Layout,
+    markings: Ints,
+    arcs: Rows,
+    transition: Ints,
+    vanishing: Ints,
+    where: Ints,
+    earned: Floats,
+    machine: Machine,
+    first: int,
+    last: int,
+) -> int:
+    """Give the first marking in which a value is not finite, or -1."""
+    for state in range(first, last):
+        if len(where) > 0 and not where[state]:
+            continue
+        marking = markings[state * layout.words :]
+        forget(machine)
+        if reads_status:
+            _show_status(machine, arcs, transition, state, 1.0)
+        total = 0.0
+        if not vanishing[state]:
+            total = value_of(machine, rate, layout, marking)
+            machine.marks[FAULT] = rate
+        if len(impulse) > 0:
+            for k in range(arcs.start[state], arcs.start[state + 1]):
+                if impulse[transition[k]] != _NO_IMPULSE and abs(total) < math.inf:
+                    total += entry(arcs, k) * value_of(machine, impulse[transition[k]], layout, marking)
+                    machine.marks[FAULT] = impulse[transition[k]]
+        if not abs(total) < math.inf:
+            return state
+        earned[state] = total
+        if reads_status:
+            _show_status(machine, arcs, transition, state, 0.0)
+    return -1
+
+
+@kernel
+def _show_status(machine: Machine, arcs: Rows, transition: Ints, state: int, value: float) -> None:
+    machine.cells[DEAD] = float(arcs.start[state] == arcs.start[state + 1])
+    for k in range(arcs.start[state], arcs.start[state + 1]):
+        machine.cells[enabled_cell(transition[k])] = value

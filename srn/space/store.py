@@ -1,0 +1,98 @@
+"""A set of packed markings, numbered in the order in which they came."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from srn.jit import Ints, kernel, pick, prefetch, shift_right, wrapping_multiply
+
+_GOLDEN = 0x9E3779B97F4A7C15 - (1 << 64)
+_AHEAD = 16  # look-ups between asking for a slot and reading it
+_REHASHED_AT_ONCE = 1 << 22
+
+
+class Store(NamedTuple):
+    """Open addressing. A used slot has the marking's number plus 1 in its low `bits`, and more of its hash above."""
+
+    words: int
+    markings: Ints
+    bits: int
+    slots: Ints  # uint32
+
+
+def new_store(words: int, markings: Ints, count: int, capacity: int) -> Store:
+    """A store of the first `count` of `markings`, whose table has room for `capacity` in all."""
+    bits = min(32, (capacity * 4 // 3).bit_length())
+    store = Store(words, markings, bits, np.zeros(1 << bits, np.uint32))
+    for first in range(0, count, _REHASHED_AT_ONCE):
+        pick(_rehash, 6 * count)(store, first, min(count, first + _REHASHED_AT_ONCE))
+    return store
+
+
+def table_room(store: Store) -> int:
+    return len(store.slots) * 3 // 4
+
+
+@kernel
+def hash_of(markings: Ints, first: int, words: int) -> int:
+    """32 well-mixed bits."""
+    mixed = 0
+    for k in range(first, first + words):
+        mixed = wrapping_multiply(mixed ^ markings[k], _GOLDEN)
+        mixed ^= shift_right(mixed, 29)
+    return shift_right(wrapping_multiply(mixed, _GOLDEN), 32)
+
+
+@kernel
+def find(store: Store, markings: Ints, first: int, hashed: int) -> int:
+    """The number of the marking that starts at `markings[first]`, or else ~slot for the slot where it belongs."""
+    mask = (1 << store.bits) - 1
+    slot = hashed & mask
+    while store.slots[slot] != 0:
+        if (store.slots[slot] ^ hashed) >> store.bits == 0:
+            number = (store.slots[slot] & mask) - 1
+            word = 0
+            while store.markings[number * store.words + word] == markings[first + word]:
+                word += 1
+                if word == store.words:
+                    return number
+        slot = (slot + 1) & mask
+    return ~slot
+
+
+@kernel
+def add(store: Store, markings: Ints, first: int, hashed: int, count: int) -> int:
+    """The number of a marking, which is `count` if it is new."""
+    found = find(store, markings, first, hashed)
+    if found >= 0:
+        return found
+    store.slots[~found] = hashed >> store.bits << store.bits | count + 1
+    for word in range(store.words):
+        store.markings[count * store.words + word] = markings[first + word]
+    return count
+
+
+@kernel
+def find_all(store: Store, markings: Ints, hashes: Ints, numbers: Ints, count: int) -> None:
+    """Look up many markings, asking for each one's memory well before it is needed."""
+    mask = (1 << store.bits) - 1
+    for k in range(count):
+        if k + 2 * _AHEAD < count:
+            prefetch(store.slots, hashes[k + 2 * _AHEAD] & mask)
+            prefetch(store.markings, (store.slots[hashes[k + _AHEAD] & mask] & mask) * store.words)
+        numbers[k] = max(-1, find(store, markings, k * store.words, hashes[k]))
+
+
+@kernel
+def _rehash(store: Store, first: int, last: int) -> None:
+    mask = (1 << store.bits) - 1
+    for number in range(first, last):
+        if number + _AHEAD < last:
+            prefetch(store.slots, hash_of(store.markings, (number + _AHEAD) * store.words, store.words) & mask)
+        hashed = hash_of(store.markings, number * store.words, store.words)
+        slot = hashed & mask
+        while store.slots[slot] != 0:
+            slot = (slot + 1) & mask
+        store.slots[slot] = hashed >> store.bits << store.bits | number + 1
