@@ -50,10 +50,11 @@ class Span(NamedTuple):
         shown = "".join(c if c.isprintable() else " " for c in text[first:last])
         before, marked = shown[: self.start - first], shown[self.start - first : self.end - first]
         number = str(self.line)
-        return f"  {number} | {shown}\n  {' ' * len(number)} | {' ' * _width(before)}{'^' * max(1, _width(marked))}"
+        carets = " " * text_width(before) + "^" * max(1, text_width(marked))
+        return f"  {number} | {shown}\n  {' ' * len(number)} | {carets}"
 
 
-def _width(text: str) -> int:
+def text_width(text: str) -> int:
     """Terminal columns: Hangul takes two, and a combining mark none."""
     return sum(0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
 

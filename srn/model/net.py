@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from srn.errors import Problem, Span
 from srn.model.expr import ZERO, Binder, Expr
+
+if TYPE_CHECKING:
+    import networkx
 
 # The `span` of a declaration is that of its name, or of the whole statement where it has no name.
 
@@ -92,6 +95,18 @@ class Net:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Net, (self._declarations, self.name, self._warnings)
+
+    def to_networkx(self, params: Mapping[str, Any] | None = None) -> networkx.MultiDiGraph:
+        """Places and transitions as nodes with a `kind`, and arcs as edges with a `kind` and a `multiplicity`."""
+        from srn.model.flatten import flatten
+        from srn.model.structure import structure
+
+        return structure(flatten(self, params))
+
+    def _repr_svg_(self) -> str | None:
+        from srn.report.drawing import notebook_svg
+
+        return notebook_svg(self)
 
     def __repr__(self) -> str:
         kinds = (Parameter, Place, Transition, Measure)

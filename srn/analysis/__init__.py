@@ -1,0 +1,1 @@
+"""From a net's queries to numbers: solving, simulating, and studies over parameters."""

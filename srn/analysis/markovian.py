@@ -1,0 +1,164 @@
+"""Answer queries on a net whose times are all exponential."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from srn.analysis.measures import time_of
+from srn.analysis.result import States
+from srn.errors import AnalysisError
+from srn.jit import Floats, Ints
+from srn.markov.chain import EPSILON, Chain, Estimate
+from srn.markov.classes import reachable
+from srn.markov.longrun import LongRun
+from srn.model.expr import Expr, nodes
+from srn.model.flat import FlatNet, Query, Reward
+from srn.space.graph import Graph
+from srn.space.rewards import Earnings, condition_reward
+from srn.space.vanishing import Reduction
+
+_REWARD_BYTES = 1 << 30  # held at once
+_MOST_PREPARED = 10_000
+
+
+class Task(NamedTuple):
+    """A query in the chain's terms: a reward's mean or integral, at a time or in the limit, perhaps with a stop."""
+
+    operation: Literal["mean", "total"]
+    time: float
+    stop: Earnings | None
+    reward: Earnings | None  # None for being stopped
+    divisor: float
+    query: Query
+
+
+class Rewarded(NamedTuple):
+    rates: Floats  # in each state of the chain
+    at_start: float  # earned in leaving a vanishing start
+
+
+class Markovian:
+    """Keeps the long-run solution, so that later queries on the same graph cost little."""
+
+    def __init__(self, graph: Graph, tolerance: float, earlier: Markovian | None = None) -> None:
+        """`earlier` was made for the same graph with other rates."""
+        self.graph, self.tolerance = graph, tolerance
+        self.reduction: Reduction = Reduction(graph, earlier.reduction.plan if earlier else None)
+        self._prepared: dict[Any, Earnings] = earlier._prepared if earlier else {}
+        chain = self.reduction.chain
+        self.states = States(chain.size, graph.size - chain.size, chain.arcs)
+
+    @cached_property
+    def long_run(self) -> LongRun:
+        return LongRun(self.reduction.chain, self.reduction.start, self.tolerance)
+
+    def answer(self, flat: FlatNet, queries: Sequence[Query]) -> list[Estimate]:
+        """`flat` has the graph's structure and rates, and gives the values of the queries' parameters."""
+        tasks = [self.task(flat, query) for query in queries]
+        answers: dict[int, Estimate] = {}
+        for stop in dict.fromkeys(task.stop for task in tasks):
+            stopped = self.stopped(flat, stop)
+            chain, long_run = self.solvers(stopped)
+            by_reward: dict[Earnings | None, list[int]] = {}
+            for k, task in enumerate(tasks):
+                if task.stop is stop:
+                    by_reward.setdefault(task.reward, []).append(k)
+            rewards, at_once = list(by_reward), max(1, _REWARD_BYTES // (8 * chain.size))
+            for first in range(0, len(rewards), at_once):
+                vectors = {reward: self.rewarded(flat, reward, stopped) for reward in rewards[first : first + at_once]}
+                part = {k: tasks[k] for reward in vectors for k in by_reward[reward]}
+                answers |= self._solved(part, vectors, chain, long_run)
+        return [answers[k] for k in range(len(tasks))]
+
+    def task(self, flat: FlatNet, query: Query) -> Task:
+        kind, time = query.kind, time_of(flat, query)
+        stop = self._earnings(query.condition, None) if query.condition else None
+        reward = None if kind == "reach" else self._earnings(query.reward.rate, query.reward)
+        averaging = kind == "averaged" and 0 < time < math.inf
+        total = averaging or kind in ("accumulated", "time_to", "until")
+        return Task("total" if total else "mean", time, stop, reward, time if averaging else 1.0, query)
+
+    def stopped(self, flat: FlatNet, stop: Earnings | None) -> Ints | None:
+        """A mask of the markings in which a condition holds."""
+        return stop.in_markings(self.graph, flat.values) > 0 if stop else None
+
+    def solvers(self, stopped: Ints | None) -> tuple[Chain, LongRun]:
+        if stopped is None:
+            return self.reduction.chain, self.long_run
+        chain = self.reduction.chain.stopped(self.reduction.on_tangible(stopped))
+        return chain, LongRun(chain, self.reduction.start, self.tolerance)
+
+    def rewarded(self, flat: FlatNet, reward: Earnings | None, stopped: Ints | None) -> Rewarded:
+        graph = self.graph
+        if reward is None:
+            assert stopped is not None
+            return Rewarded(self.reduction.on_tangible(stopped).astype(float), 0.0)
+        if stopped is None:
+            return Rewarded(*self.reduction.gathered(reward.in_markings(graph, flat.values)))
+        # A reward need not be defined at or beyond the stop.
+        visited = reachable(graph.arcs, np.arange(graph.size) == 0, stopped)
+        return Rewarded(*self.reduction.gathered(reward.in_markings(graph, flat.values, visited & ~stopped)))
+
+    def _earnings(self, root: Expr, reward: Reward | None) -> Earnings:
+        """One object for all rewards that are written alike. Without a `reward`, `root` is a condition."""
+        impulses = reward.impulses if reward else {}
+        key = (reward is None, root, *impulses.items())
+        if key not in self._prepared:
+            if len(self._prepared) > _MOST_PREPARED:
+                self._prepared.clear()
+            position = {node: k for k, node in enumerate(nodes([root, *impulses.values()]))}
+            shape = tuple((node.op, node.value, *map(position.get, node.args)) for node in position)
+            alike = (reward is None, shape, position[root], *((t, position[factor]) for t, factor in impulses.items()))
+            if alike not in self._prepared:
+                self._prepared[alike] = Earnings(reward or condition_reward(root), len(self.graph.net.transitions))
+            self._prepared[key] = self._prepared[alike]
+        return self._prepared[key]
+
+    def _solved(
+        self, tasks: dict[int, Task], vectors: dict[Earnings | None, Rewarded], chain: Chain, long_run: LongRun
+    ) -> dict[int, Estimate]:
+        found: dict[int, Estimate] = {}
+        for operation in ("mean", "total"):
+            if part := {k: t for k, t in tasks.items() if t.time == math.inf and t.operation == operation}:
+                with _located(part):
+                    solve = long_run.means if operation == "mean" else long_run.totals
+                    found |= zip(part, solve([vectors[t.reward].rates for t in part.values()]), strict=True)
+        if part := {k: t for k, t in tasks.items() if t.time < math.inf}:
+            from srn.markov.transient import Request, transient
+
+            position = {reward: k for k, reward in enumerate(dict.fromkeys(t.reward for t in part.values()))}
+            requests = [Request(t.time, position[t.reward], t.operation == "total") for t in part.values()]
+            rates = [vectors[reward].rates for reward in position]
+            with _located(part):
+                found |= zip(part, transient(chain, self.reduction.start, rates, requests, self.tolerance), strict=True)
+        ranges = {reward: (float(vector.rates.min()), float(vector.rates.max())) for reward, vector in vectors.items()}
+        return {k: _finished(t, found[k], vectors[t.reward].at_start, ranges[t.reward]) for k, t in tasks.items()}
+
+
+@contextmanager
+def _located(tasks: dict[int, Task]) -> Iterator[None]:
+    """The numerics know no files, so point their errors at the query, where only one can be meant."""
+    try:
+        yield
+    except AnalysisError as failure:
+        if len(tasks) == 1 and failure.problems[0].span is None:
+            failure.problems[0] = failure.problems[0]._replace(span=next(iter(tasks.values())).query.span)
+        raise
+
+
+def _finished(task: Task, found: Estimate, at_start: float, extremes: tuple[float, float]) -> Estimate:
+    value, error = float(found.value), float(found.error)
+    if task.operation == "mean":
+        if at_start and task.query.kind == "averaged" and task.time == 0:
+            raise AnalysisError("firings at time 0 have no average over no time", task.query.span)
+        value = min(max(value, extremes[0]), extremes[1])  # rounding gives no probability above 1
+    elif at_start or task.divisor != 1:
+        error = (error + 8 * EPSILON * (abs(value) + abs(at_start))) / task.divisor if math.isfinite(value) else 0.0
+        value = (value + at_start) / task.divisor
+    return found._replace(value=value + 0.0, error=error)

@@ -1,0 +1,78 @@
+"""The options that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+from srn import formats, language
+from srn.errors import ModelError
+from srn.model.flatten import flatten
+from srn.model.net import Net, Parameter
+
+
+def add_model(parser: argparse.ArgumentParser, param_help: str = "override a parameter") -> None:
+    parser.add_argument("file", metavar="FILE", help="a .net, CSPL, PNML, PIPE or GreatSPN file")
+    parser.add_argument("--net", metavar="NAME", help="the net to use, where the file holds several")
+    parser.add_argument("-p", "--param", action="append", default=[], metavar="NAME=VALUE", help=param_help)
+
+
+def add_measures(parser: argparse.ArgumentParser) -> None:
+    help_text = 'report only this measure: a name, or a new one as "name = expression"'
+    parser.add_argument("-m", "--measure", action="append", metavar="MEASURE", help=help_text)
+
+
+def add_tolerance(parser: argparse.ArgumentParser, default: float = 1e-9, meaning: str = "relative error") -> None:
+    parser.add_argument(
+        "--tolerance", type=float, default=default, metavar="X", help=f"{meaning} (default {default:g})"
+    )
+
+
+def add_max_states(parser: argparse.ArgumentParser) -> None:
+    help_text = "stop past this many markings (default: what fits in memory)"
+    parser.add_argument("--max-states", type=count, metavar="N", help=help_text)
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    help_text = "default: table, or what the suffix of the output file says"
+    parser.add_argument("--format", choices=("table", "json", "csv"), help=help_text)
+    parser.add_argument("-o", "--output", metavar="FILE", help="write the results here")
+
+
+def count(text: str) -> int:
+    """A whole number from 1, which may be written as 1e6."""
+    value = float(text)
+    if not (value >= 1 and value.is_integer()):
+        raise argparse.ArgumentTypeError(f"needs a whole number from 1, not {text}")
+    return int(value)
+
+
+def read_net(args: argparse.Namespace) -> Net:
+    """The net is checked later, with the parameter values that were given."""
+    return formats.read(args.file, args.net)
+
+
+def assignments(texts: Iterable[str], option: str = "-p") -> dict[str, str]:
+    """Split each NAME=VALUE."""
+    found: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise ModelError(f"`{option} {text}` should have the form NAME=VALUE")
+        name = unicodedata.normalize("NFC", name)
+        if name in found:
+            raise ModelError(f"`{option}` sets `{name}` twice")
+        found[name] = value
+    return found
+
+
+def constant(name: str, text: str) -> Any:
+    """A number or a list, written as in a .net file: `1/3600`, `[0.3, 0.4]`."""
+    parameter = Parameter(name, language.parse_expression(text, f"<-p {name}>"))
+    return flatten(Net((parameter,)), measures=[]).parameter_values()[name]
+
+
+def params(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: constant(name, text) for name, text in assignments(args.param).items()}

@@ -1,0 +1,59 @@
+"""Results go to standard output or a file, and warnings to standard error."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from srn import files
+from srn.analysis.result import Result, jsonable
+from srn.cli.status import clear_progress
+from srn.errors import ModelError
+from srn.formats.csv import csv_text
+from srn.report.tables import result_table
+
+
+def check_target(args: argparse.Namespace, path: str | None = None) -> None:
+    """Refuse, before any long work, an output file that cannot be written or is the model itself."""
+    path = path or args.output
+    if path is None:
+        return
+    if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
+        raise ModelError(f"cannot write {path}: {'it is a folder' if os.path.isdir(path) else 'no such folder'}")
+    if os.path.exists(path) and os.path.exists(args.file) and os.path.samefile(path, args.file):
+        raise ModelError(f"{path} is the model itself; write to another file")
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        clear_progress()
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def write(path: str | None, text: str) -> None:
+    clear_progress()
+    if path is None:
+        sys.stdout.write(text)
+    else:
+        files.write_text(path, text)
+
+
+def emit(args: argparse.Namespace, table: str, data: Any, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Write the `table`, the `data` as JSON, or the `header` and `rows` as CSV, as `--format` and `-o` say."""
+    chosen = args.format or os.path.splitext(args.output or "")[1][1:].lower()
+    if chosen == "json":
+        write(args.output, json.dumps(jsonable(data), indent=2) + "\n")
+    else:
+        write(args.output, csv_text(header, rows) if chosen == "csv" else table + "\n")
+
+
+def emit_result(args: argparse.Namespace, result: Result) -> None:
+    warn(result.warnings)
+    rows = [(name, *estimate) for name, estimate in result.items()]
+    emit(
+        args, result_table(result).text(), result.to_dict(), ("measure", "value", "error", "error_kind", "method"), rows
+    )

@@ -1,0 +1,23 @@
+"""`srn solve`"""
+
+from __future__ import annotations
+
+import argparse
+
+from srn.analysis.study import solve
+from srn.cli import options, output
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_model(parser)
+    options.add_measures(parser)
+    options.add_tolerance(parser)
+    options.add_max_states(parser)
+    options.add_output(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    output.check_target(args)
+    net, params = options.read_net(args), options.params(args)
+    output.emit_result(args, solve(net, params, args.measure, tolerance=args.tolerance, max_states=args.max_states))
+    return 0
