@@ -13,15 +13,15 @@ from srn.errors import AnalysisError
 from srn.jit import Floats, Ints
 from srn.markov.chain import EPSILON, Chain, Estimate, Gradient, Rows
 from srn.markov.classes import reachable
-from srn.markov.transient import squaring, uniformisation
-from srn.markov.transient.problem import UNDERFLOW, Answers, Problem, Unfit
+from srn.markov.transient import resolvent, squaring, uniformisation
+from srn.markov.transient.problem import UNDERFLOW, Answers, OverBudget, Problem, Unfit
 
 __all__ = ["Request", "distribution", "gradient", "transient"]
 
 T = TypeVar("T")
 
-# A method is not tried if it is predicted to take more seconds than this.
-_LIMITS = {"squaring": 1200.0, "uniformisation": 7200.0}
+# A method gives up once it is predicted to take more seconds than this.
+_LIMITS = {"squaring": 1200.0, "uniformisation": 7200.0, "resolvent": 7200.0}
 
 
 class Request(NamedTuple):
@@ -43,17 +43,10 @@ def transient(
     if queries:
         time, averaged, rows = map(np.array, zip(*((r.time, r.accumulated, row) for r, row in queries), strict=True))
         problem = Problem(chain, start, parts, time.astype(float), rows, averaged.astype(bool), tolerance)
-        method, answers = _first_to_succeed(
-            chain,
-            problem.time,
-            squaring=lambda _: _checked(squaring.solve(problem), tolerance),
-            uniformisation=lambda budget: _checked(uniformisation.solve(problem, budget), tolerance),
-        )
-        kind = "bound" if answers.proved else "estimate"
-        for (request, row), value, error in zip(queries, answers.value.tolist(), answers.error.tolist(), strict=True):
+        for (request, row), part in zip(queries, _estimates(problem), strict=True):
             scale = scales[request.reward][row] * _span(request)
-            total, spread = results.get(request, (0.0, 0.0))[:2]
-            results[request] = Estimate(total + scale * value, spread + abs(scale) * (error + UNDERFLOW), kind, method)
+            value, error = results.get(request, (0.0, 0.0))[:2]
+            results[request] = part._replace(value=value + scale * part.value, error=error + abs(scale) * part.error)
     for request in set(requests) - set(results):
         results[request] = _unchanging(start * rewards[request.reward][live] * _span(request))
     if not all(math.isfinite(result.value) for result in results.values()):
@@ -72,6 +65,7 @@ def distribution(chain: Chain, start: Floats, time: float, tolerance: float) -> 
             np.array([time]),
             squaring=lambda _: _checked(squaring.distribution(chain, first, time), tolerance),
             uniformisation=lambda budget: uniformisation.distribution(chain, first, time, tolerance, budget),
+            resolvent=lambda budget: resolvent.distribution(chain, first, time, tolerance, budget),
         )[1].value
     return result
 
@@ -87,14 +81,11 @@ def gradient(chain: Chain, start: Floats, reward: Floats, time: float, accumulat
         by_time = float(start @ reward if accumulated else drift)
         return Gradient(np.zeros(chain.arcs), span * start, span * reward, 0.0, by_time)
     task = part, start[live], reward[live] / scale, time, accumulated
-
-    def stepwise(_: float) -> Gradient:
-        if 5 * uniformisation.seconds(part, np.array([time])) > _LIMITS["uniformisation"]:
-            raise Unfit("would take too long over the derivatives")
-        return uniformisation.gradient(*task, tolerance)
-
     _, found = _first_to_succeed(
-        part, np.array([time]), squaring=lambda _: squaring.gradient(*task), uniformisation=stepwise
+        part,
+        np.array([time]),
+        squaring=lambda _: squaring.gradient(*task),
+        uniformisation=lambda budget: uniformisation.gradient(*task, tolerance, budget),
     )
     by_rate, by_reward, by_start = np.zeros(chain.arcs), np.zeros(chain.size), np.zeros(chain.size)
     by_rate[_arcs_from(chain, live)] = found.rates * (scale * span)
@@ -106,15 +97,43 @@ def gradient(chain: Chain, start: Floats, reward: Floats, time: float, accumulat
     return Gradient(by_rate, by_reward, by_start, (found.error + UNDERFLOW) * scale * span, by_time)
 
 
+def _estimates(problem: Problem) -> list[Estimate]:
+    """Where late times call for implicit steps, early ones are left to another method."""
+    chain, time = problem.chain, problem.time
+    if squaring.seconds(chain, time) > (run := resolvent.seconds(chain, time[:1])):
+        late = uniformisation.seconds(chain, time) > 2 * run
+        if late.any() and not late.all():
+            groups = {side: iter(_estimates(problem.only(late == side))) for side in (True, False)}
+            return [next(groups[side]) for side in late.tolist()]
+    method, (values, errors, proved) = _first_to_succeed(
+        chain,
+        time,
+        squaring=lambda _: _checked(squaring.solve(problem), problem.tolerance),
+        uniformisation=lambda budget: _checked(uniformisation.solve(problem, budget), problem.tolerance),
+        resolvent=lambda budget: resolvent.solve(problem, budget),
+    )
+    pairs = zip(values.tolist(), (errors + UNDERFLOW).tolist(), strict=True)
+    return [Estimate(value, error, "bound" if proved else "estimate", method) for value, error in pairs]
+
+
 def _first_to_succeed(chain: Chain, times: Floats, **methods: Callable[[float], T]) -> tuple[str, T]:
-    """Try the methods, cheapest first. Each is told how many seconds it may take."""
-    costs = {"squaring": squaring.seconds(chain, times), "uniformisation": uniformisation.seconds(chain, times)}
-    reasons = []
-    for name in sorted(methods, key=costs.__getitem__):
+    """Run the method that looks cheapest, until it turns out to cost more than the next, and so on."""
+    guesses = {
+        "squaring": squaring.seconds(chain, times),
+        "uniformisation": uniformisation.LEAST_SECONDS,
+        "resolvent": resolvent.seconds(chain, times),
+    }
+    costs, reasons = {name: guesses[name] for name in methods}, []
+    while costs:
+        name = min(costs, key=costs.__getitem__)
+        cost = costs.pop(name)
+        rival = min((costs[other] for other in costs if costs[other] < _LIMITS[other]), default=math.inf)
         try:
-            if not _LIMITS[name] or (name == "squaring" and costs[name] > _LIMITS[name]):
+            if cost >= _LIMITS[name]:
                 raise Unfit("would take too long")
-            return name, methods[name](_LIMITS[name])
+            return name, methods[name](min(max(rival, 3 * cost), _LIMITS[name]))
+        except OverBudget as over:
+            costs[name] = over.seconds
         except Unfit as reason:
             reasons.append(f"{name} {reason}")
     raise AnalysisError(

@@ -9,6 +9,9 @@ from srn.markov.chain import Chain
 
 # What underflow may take from a probability, over a whole run.
 UNDERFLOW = 1e-295
+# Implicit steps work on a distribution scaled to the sum MASS, and keep its entries at or above FLOOR.
+MASS = 1e230
+FLOOR = 1e-280
 
 
 class Problem(NamedTuple):
@@ -25,6 +28,9 @@ class Problem(NamedTuple):
     averaged: Ints  # of each query
     tolerance: float
 
+    def only(self, queries: Ints) -> Problem:
+        return self._replace(time=self.time[queries], reward=self.reward[queries], averaged=self.averaged[queries])
+
 
 class Answers(NamedTuple):
     """Values and their absolute errors, underflow aside."""
@@ -35,4 +41,11 @@ class Answers(NamedTuple):
 
 
 class Unfit(Exception):
-    """A method cannot meet the tolerance at a bearable cost. The message says why."""
+    """A method cannot meet the tolerance. The message says why."""
+
+
+class OverBudget(Exception):
+    """A method has found that it needs at least `seconds`, which is more than it was given."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds

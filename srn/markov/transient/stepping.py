@@ -16,6 +16,7 @@ from srn.markov.chain import Chain, Rows, entry
 _PARALLEL_ARCS = 400_000
 _PARTS = 8
 _WORK_PER_CALL = 100_000_000
+_STEPS_PER_CALL = 20_000
 # Sums go block by block, which keeps the block in the cache and bounds their rounding.
 BLOCK = 1024
 # Smaller numbers become 0, because subnormal ones are slow.
@@ -35,6 +36,12 @@ class Reach(NamedTuple):
 
     lowest: Ints
     highest: Ints
+
+
+class _Edges(NamedTuple):
+    window: Ints  # the first state that holds mass, and the end of those that do
+    cutoff: float
+    dropped: Floats  # one number: the mass lost so far
 
 
 def jumps_of(chain: Chain, rows: Rows) -> Jumps:
@@ -58,11 +65,15 @@ class Walk:
         machine.require_memory(24 * chain.size, "uniformisation")
         self.reach = Reach(*np.empty((2, chain.size), np.int32))
         pick(_find_reach, chain.arcs + chain.size)(chain.out, self.reach)
-        self.rewards, self.cutoff = rewards, cutoff
+        self.rewards = rewards
         self.now, self.spare = start.copy(), np.zeros(chain.size)
         held = np.flatnonzero(start)
         self.window = np.array([held[0], held[-1] + 1])
-        self.dropped = 0.0
+        self._edges = _Edges(self.window, cutoff, np.zeros(1))
+
+    @property
+    def dropped(self) -> float:
+        return float(self._edges.dropped[0])
 
     @property
     def work(self) -> int:
@@ -72,17 +83,17 @@ class Walk:
 
     def advance(self, steps: int) -> Floats:
         """Take at least one step and at most `steps`, and give a row of mean rewards for each."""
-        rewards, (low, high) = self.rewards.ravel(), self.window
-        starts, work = self.jumps.rows.start, steps * (len(self.jumps.rows.column) + len(self.now) + len(rewards))
-        if starts[high] - starts[low] >= _PARALLEL_ARCS:
-            low, high = self.window[:] = self.reach.lowest[low], self.reach.highest[high - 1] + 1
-            means = _step_in_parts(self.jumps, self.now, self.spare, rewards, int(low), int(high), work)[None]
-            self.dropped += pick(_trim, high - low)(self.spare, self.now, self.window, self.cutoff)
+        jumps, rewards, (low, high) = self.jumps, self.rewards.ravel(), self.window.tolist()
+        work = steps * (len(jumps.rows.column) + 4 * len(self.now) + len(rewards))
+        if jumps.rows.start[high] - jumps.rows.start[low] >= _PARALLEL_ARCS:
+            low, high = self.window[:] = int(self.reach.lowest[low]), int(self.reach.highest[high - 1]) + 1
+            means = _step_in_parts(jumps, self.now, self.spare, rewards, low, high, work)[None]
+            pick(_trim, work)(self.spare, self.now, self._edges)
         else:
-            means = np.zeros((min(steps, max(1, _WORK_PER_CALL // (self.work + _PARALLEL_ARCS // 4))), len(self.rewards)))
-            self.dropped += pick(_walk, work)(
-                self.jumps, self.reach, self.now, self.spare, self.window, self.cutoff, rewards, means.ravel(), len(means)
-            )
+            steps = min(steps, _STEPS_PER_CALL, 1 + _WORK_PER_CALL // self.work)
+            means = np.zeros((steps, len(self.rewards)))
+            walk = pick(_walk, work)
+            means = means[: walk(jumps, self.reach, self.now, self.spare, self._edges, rewards, means.ravel(), steps)]
         if len(means) % 2:
             self.now, self.spare = self.spare, self.now
         return means
@@ -128,40 +139,35 @@ def _dot(a: Floats, b: Floats) -> float:
 
 
 @kernel
-def _trim(new: Floats, old: Floats, window: Ints, cutoff: float) -> float:
-    """Narrow the window, outside which both vectors are 0, and give the mass lost."""
-    low, high, dropped = window[0], window[1], 0.0
-    while low + 1 < high and new[low] < cutoff:
-        dropped += new[low]
+def _trim(new: Floats, old: Floats, edges: _Edges) -> None:
+    """Narrow the window, outside which both vectors are 0."""
+    low, high = edges.window[0], edges.window[1]
+    while low + 1 < high and new[low] < edges.cutoff:
+        edges.dropped[0] += new[low]
         new[low] = old[low] = 0.0
         low += 1
-    while low + 1 < high and new[high - 1] < cutoff:
+    while low + 1 < high and new[high - 1] < edges.cutoff:
         high -= 1
-        dropped += new[high]
+        edges.dropped[0] += new[high]
         new[high] = old[high] = 0.0
-    window[0], window[1] = low, high
-    return dropped
+    edges.window[0], edges.window[1] = low, high
 
 
 @kernel
 def _walk(
-    jumps: Jumps,
-    reach: Reach,
-    old: Floats,
-    new: Floats,
-    window: Ints,
-    cutoff: float,
-    rewards: Floats,
-    means: Floats,
-    steps: int,
-) -> float:
-    dropped, count = 0.0, len(means) // steps
+    jumps: Jumps, reach: Reach, old: Floats, new: Floats, edges: _Edges, rewards: Floats, means: Floats, steps: int
+) -> int:
+    """Give the number of steps taken, which is less than `steps` if the window has grown much."""
+    window, starts, count = edges.window, jumps.rows.start, len(means) // steps
+    most_arcs = 2 * (starts[window[1]] - starts[window[0]]) + BLOCK
     for step in range(steps):
         window[0], window[1] = reach.lowest[window[0]], reach.highest[window[1] - 1] + 1
         _step(jumps, old, new, rewards, means[step * count : (step + 1) * count], window[0], window[1])
-        dropped += _trim(new, old, window, cutoff)
+        _trim(new, old, edges)
         old, new = new, old
-    return dropped
+        if starts[window[1]] - starts[window[0]] > most_arcs:
+            return step + 1
+    return steps
 
 
 @kernel

@@ -11,26 +11,29 @@ from srn.jit import Floats, kernel, pick
 from srn.markov.chain import EPSILON, Chain, Gradient, Rows
 from srn.markov.transient import poisson
 from srn.markov.transient.checkpoints import backwards
-from srn.markov.transient.problem import UNDERFLOW, Answers, Problem, Unfit
+from srn.markov.transient.problem import UNDERFLOW, Answers, OverBudget, Problem, Unfit
 from srn.markov.transient.stepping import BLOCK, SMALLEST, Walk, jumps_of, stepped
 
 _SECONDS_PER_ARC = 6e-10
-_SECONDS_TO_COMPILE = 0.05
+# How few states hold mass shows only on the way, so the method is worth a try whenever others cost more than this.
+LEAST_SECONDS = 0.05
 # The share of the tolerance that truncation may take. More digits cost few more steps.
 _TRUNCATION = 1e-3
 # A first pass drops mass below this at the ends of the window. Results too small for that get a second pass.
 _CUTOFF = 1e-45
 
 
-def seconds(chain: Chain, times: Floats) -> float:
-    """If every state holds mass."""
-    mean = float(chain.exit_rate.max()) * float(times.max())
-    return _SECONDS_TO_COMPILE + (mean + 7 * math.sqrt(mean) + 20) * (chain.arcs + 3 * chain.size) * _SECONDS_PER_ARC
+def seconds(chain: Chain, times: Floats) -> Floats:
+    """For each time, if every state holds mass."""
+    means = np.minimum(float(chain.exit_rate.max()) * np.minimum(times, 1e150), 1e150)
+    return (means + 7 * np.sqrt(means) + 20) * ((chain.arcs + 3 * chain.size) * _SECONDS_PER_ARC)
 
 
 def solve(problem: Problem, budget: float) -> Answers:
     """Gives up as soon as the steps that remain would take more than `budget` seconds."""
-    means = _mean_jumps(problem.chain, float(problem.time.max()), problem.tolerance) * (problem.time / problem.time.max())
+    means = _mean_jumps(problem.chain, float(problem.time.max()), problem.tolerance) * (
+        problem.time / problem.time.max()
+    )
     for cutoff in (_CUTOFF, SMALLEST):
         walk = Walk(problem.chain, problem.start, problem.rewards, cutoff)
         value, tail, steps = _sum_series(problem, means, walk, budget)
@@ -55,11 +58,17 @@ def distribution(chain: Chain, start: Floats, time: float, tolerance: float, bud
     return Answers(total, (_drift(count) + _TRUNCATION * tolerance) * total)
 
 
-def gradient(chain: Chain, start: Floats, reward: Floats, time: float, averaged: bool, tolerance: float) -> Gradient:
+def gradient(
+    chain: Chain, start: Floats, reward: Floats, time: float, averaged: bool, tolerance: float, budget: float
+) -> Gradient:
     """An arc's derivative sums, over the steps, the mass at its source times the gain in value across it."""
     mean = _mean_jumps(chain, time, tolerance)
+    if (cost := 6 * float(seconds(chain, np.array(time)))) > budget:
+        raise OverBudget(cost)
     sizes = np.abs(reward)[None]
-    problem = Problem(chain, start, sizes, np.array([time]), np.array([0]), np.array([averaged]), tolerance)
+    problem = Problem(
+        chain, start, sizes, np.array([time]), np.array([0]), np.array([averaged]), tolerance / (mean + 100)
+    )
     (size,), (tail,), steps = _sum_series(problem, np.array([mean]), Walk(chain, start, sizes, SMALLEST), math.inf)
     weights = poisson.weights(mean, averaged)
     steps = min(steps + 2, weights.end)  # a derivative's series lags one step behind the value's
@@ -111,8 +120,8 @@ def _allowed(value: Floats, tolerance: float) -> Floats:
 
 def _check_pace(walk: Walk, count: int, needed: int, budget: float) -> None:
     progress.report(f"uniformisation: step {count:,} of {needed:,}")
-    if (needed - count) * walk.work * _SECONDS_PER_ARC > budget:
-        raise Unfit(f"would take too long over {needed:.2g} steps")
+    if (left := (needed - count) * walk.work * _SECONDS_PER_ARC) > budget:
+        raise OverBudget(left)
 
 
 def _rounding_bound(chain: Chain, steps: int) -> float:

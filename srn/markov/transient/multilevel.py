@@ -1,0 +1,106 @@
+"""Implicit Euler steps by iteration, for chains that are too entangled to eliminate.
+
+The iteration works on logarithms, so that it weighs every state alike, however rare.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+
+import numpy as np
+
+from srn import machine
+from srn.jit import Floats
+from srn.markov.chain import Chain
+from srn.markov.transient.levels import Hierarchy
+from srn.markov.transient.problem import FLOOR, Unfit
+
+_MEMORY = 10  # of Anderson mixing
+_ORDER = 8  # of extrapolation
+# The first step starts from a poor guess, which makes poor groups.
+_FIRST_REGROUPINGS = (1, 3, 7)
+_REGROUP_EVERY = 40
+_MOST_CYCLES = 400
+_SECONDS_PER_ARC = 2e-9
+_SECONDS_PER_STATE = 6e-8
+
+
+class Multilevel:
+    def __init__(self, chain: Chain, tolerance: float) -> None:
+        if chain.arcs > 2**29 or not machine.fits(100 * chain.arcs + 8 * (2 * _MEMORY + 2 * _ORDER + 50) * chain.size):
+            raise Unfit("lacks the memory")
+        self.chain, self.seconds = chain, 0.0
+        self._last_change = max(1e-4 * min(tolerance, 1e-6), 2e-14)
+
+    def error(self, steps: int, _: int) -> float:
+        """The relative error that some steps leave."""
+        return 5 * steps * self._last_change
+
+    def steps(self, shift: float, b: Floats) -> Generator[Floats, None, None]:
+        """b R, b R², ... for R = s (sI - Q)⁻¹, where s is `shift`."""
+        x, trend, regroupings = np.maximum(b, FLOOR), _Trend(), set(_FIRST_REGROUPINGS)
+        hierarchy, mixer = Hierarchy(self.chain, shift, np.ones(len(b))), _Anderson(len(b))
+        while True:
+            for cycle in range(1, _MOST_CYCLES):
+                image = hierarchy.cycle(x, b)
+                self.seconds += hierarchy.work * _SECONDS_PER_ARC + len(b) * _SECONDS_PER_STATE
+                change = _log_ratio(image, x)
+                if np.abs(change).max() <= self._last_change:
+                    break
+                if cycle in regroupings or cycle % _REGROUP_EVERY == 0:
+                    x, hierarchy, mixer = image, Hierarchy(self.chain, shift, image), _Anderson(len(b))
+                else:
+                    x = image * np.exp(mixer.correction(change))
+            else:
+                raise Unfit("does not converge")
+            yield image
+            mixer.last = None
+            x = image if regroupings else image * np.exp(trend.next(_log_ratio(image, b)))
+            b, regroupings = image, set()
+
+
+def _log_ratio(new: Floats, old: Floats) -> Floats:
+    """Entries near the floor do not count."""
+    lift = 1e40 * FLOOR
+    with np.errstate(over="ignore", divide="ignore"):
+        return np.clip(np.log((new + lift) / (old + lift)), -20, 20)
+
+
+class _Trend:
+    """Extrapolates a smooth sequence of vectors, by as many backward differences as keep shrinking."""
+
+    def __init__(self) -> None:
+        self.differences: list[Floats] = []
+
+    def next(self, latest: Floats) -> Floats:
+        differences = [latest]
+        for earlier in self.differences[:_ORDER]:
+            differences.append(differences[-1] - earlier)
+        self.differences = differences
+        order = int(np.argmin([np.square(difference).sum() for difference in differences]))
+        return np.clip(sum(differences[1:order], latest), -20, 20)
+
+
+class _Anderson:
+    """Anderson mixing that keeps its history from one step's equation to the next, as their slow modes are the same."""
+
+    def __init__(self, size: int) -> None:
+        self.turns, self.moves = np.zeros((2, _MEMORY, size), np.float32)
+        self.gram, self.count = np.zeros((_MEMORY, _MEMORY)), 0
+        self.last: tuple[Floats, Floats] | None = None  # this equation's latest change and correction
+
+    def correction(self, change: Floats) -> Floats:
+        """What to add to the logarithm of the image."""
+        if np.abs(change).max() > 0.5:  # too far out to be linear
+            self.last = None
+            return np.zeros(len(change))
+        if self.last:
+            row, turn = self.count % _MEMORY, change - self.last[0]
+            length = np.sqrt(np.square(turn).sum()) or 1.0
+            self.turns[row], self.moves[row] = turn / length, (self.last[1] + change) / length
+            self.gram[row] = self.gram[:, row] = self.turns @ self.turns[row]
+            self.count += 1
+        mix = np.linalg.solve(self.gram + 1e-5 * np.eye(_MEMORY), self.turns @ change.astype(np.float32))
+        correction = np.clip(-mix.astype(np.float32) @ self.moves, -1, 1).astype(float)
+        self.last = change, correction
+        return correction

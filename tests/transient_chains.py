@@ -1,0 +1,84 @@
+"""Chains with known transient answers, and a way to force each transient method."""
+
+import mpmath
+import numpy as np
+
+from srn.markov import transient
+from srn.markov.chain import Chain, rows_from
+
+METHODS = ("squaring", "uniformisation", "resolvent")
+
+
+def force(monkeypatch, method):
+    for other in set(METHODS) - {method}:
+        monkeypatch.setitem(transient._LIMITS, other, 0.0)
+
+
+def chain_of(size, arcs):
+    source, target, rate = np.array(arcs, float).reshape(-1, 3).T
+    return Chain(rows_from(size, source.astype(int), target.astype(int), rate))
+
+
+def only(size, state):
+    return (np.arange(size) == state).astype(float)
+
+
+def line(births, deaths):
+    """State i goes up at births[i], and state i + 1 down at deaths[i]."""
+    low = np.arange(len(births))
+    arcs = np.vstack([np.column_stack([low, low + 1, births]), np.column_stack([low + 1, low, deaths])])
+    return chain_of(len(births) + 1, arcs[arcs[:, 2] > 0])
+
+
+def ring(size, rate):
+    return chain_of(size, [(i, (i + 1) % size, rate) for i in range(size)])
+
+
+def product(*chains):
+    """Independent chains side by side, numbered as np.kron does."""
+    states = np.arange(np.prod([chain.size for chain in chains])).reshape([chain.size for chain in chains])
+    arcs = []
+    for axis, chain in enumerate(chains):
+        for i, j, rate in zip(chain.out.owners(), chain.out.column, chain.out.values(), strict=True):
+            source, target = states.take(i, axis).ravel(), states.take(j, axis).ravel()
+            arcs.append(np.column_stack([source, target, np.full(len(source), rate)]))
+    return chain_of(states.size, np.vstack(arcs))
+
+
+def units(failures, repairs):
+    """Independent units, and how many are down in each state."""
+    chain = product(*(line([failure], [repair]) for failure, repair in zip(failures, repairs, strict=True)))
+    return chain, np.bitwise_count(np.arange(chain.size)).astype(float)
+
+
+def units_down(failures, repairs, time):
+    """The distribution of the number of units down."""
+    chances = np.ones(1)
+    for failure, repair in zip(failures, repairs, strict=True):
+        total = failure + repair
+        up, down = repair + failure * np.exp(-total * time), -failure * np.expm1(-total * time)
+        chances = np.convolve(chances, [up / total, down / total])
+    return chances
+
+
+def random_chain(rng, size, low, high):
+    """Rates from 10^low to 10^high. Arcs may repeat, and states may be absorbing or out of reach."""
+    source = np.append(np.arange(size - 1), rng.integers(size, size=size))
+    target = (source + np.append(np.ones(size - 1, int), rng.integers(1, size, size=size))) % size
+    kept = rng.random(len(source)) < 0.9
+    return chain_of(size, np.column_stack([source, target, 10 ** rng.uniform(low, high, len(source))])[kept])
+
+
+def exact(chain, start, reward, time, accumulated, rates=None):
+    """The result in 250-digit arithmetic, from the exponential of the generator bordered by the reward."""
+    size = chain.size
+    with mpmath.workdps(250):
+        matrix = mpmath.zeros(size + 1)
+        rates = chain.out.values().tolist() if rates is None else rates
+        for i, j, rate in zip(chain.out.owners().tolist(), chain.out.column.tolist(), rates, strict=True):
+            matrix[i, j] += rate
+            matrix[i, i] -= rate
+        for i in range(size):
+            matrix[i, size] = reward[i]
+        at = mpmath.matrix([[*start, 0]]) * mpmath.expm(matrix * time)
+        return at[size] if accumulated else mpmath.fsum(at[i] * reward[i] for i in range(size))
