@@ -7,8 +7,9 @@ from html import escape
 from pathlib import PurePath
 
 from srn import language
+from srn.errors import ModelError
 from srn.model.expr import PARAMETER, Expr
-from srn.model.flat import FlatNet
+from srn.model.flat import FlatNet, FlatTransition
 from srn.model.flatten import flatten
 from srn.model.net import Net
 
@@ -46,7 +47,7 @@ def _lacking(flat: FlatNet) -> list[str]:
             t.name for t in ts if any(count.op != "number" for count in (*t.inputs.values(), *t.outputs.values()))
         ],
         "precedence by priority or by being immediate": [name for name, rank in ranks.items() if rank != lowest],
-        "rates or weights that disable where they are 0": [t.name for t in ts if _may_vanish(t.rate, flat)],
+        "rates or weights that may be 0": [t.name for t in ts if not _is_positive(t.rate, t, flat)],
     }
     lacking = [
         f"{what} ({', '.join(names[:_MOST_LISTED])}{', ...' * (len(names) > _MOST_LISTED)})"
@@ -56,8 +57,18 @@ def _lacking(flat: FlatNet) -> list[str]:
     return lacking + ["`halt`"] * (flat.halt.op != "number" or bool(flat.halt.value))
 
 
-def _may_vanish(rate: Expr, flat: FlatNet) -> bool:
-    return bool(rate.reads & ~PARAMETER) or flat.constant(rate) == 0
+def _is_positive(node: Expr, t: FlatTransition, flat: FlatNet) -> bool:
+    """Whether part of a rate is plainly above 0 wherever the transition's input places hold enough."""
+    if node.op == "tokens":
+        return node.value in t.inputs
+    if node.op == "//":  # as in an enabling degree
+        return node.args[0].op == "tokens" and t.inputs.get(node.args[0].value) is node.args[1]
+    if node.op in ("rate", "count", "+", "*", "/", "min") and node.reads & ~PARAMETER:
+        return all(_is_positive(arg, t, flat) for arg in node.args)
+    try:
+        return not node.reads & ~PARAMETER and flat.constant(node) > 0
+    except ModelError:  # that matters only if the transition is ever enabled
+        return False
 
 
 def write(net: Net) -> tuple[str, list[str]]:

@@ -1,0 +1,145 @@
+"""Our expressions, where everything is a double, as JANI's, which are typed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from srn.errors import ModelError
+from srn.model import limits
+from srn.model.expr import Expr
+
+BOOL, INT, REAL = "bool", "int", "real"
+_COMPARISONS = {"==": "=", "!=": "≠", "<": "<", "<=": "≤", ">": ">", ">=": "≥"}
+_CONNECTIVES = {"and": "∧", "or": "∨"}
+_BASES = {"log": math.e, "log2": 2, "log10": 10}
+# JANI has no infinity. This stands for it where it can only be compared, as in an enabling degree.
+_ABOVE_ALL = 1e300
+
+
+class Typed(NamedTuple):
+    json: Any
+    type: str
+
+    def to(self, wanted: str) -> Any:
+        """An int is a real already, and a real is wanted as an int only where it is whole."""
+        if wanted == BOOL and self.type != BOOL:
+            return self.json != 0 if isinstance(self.json, int | float) else binary("≠", self.json, 0)
+        if wanted != BOOL and self.type == BOOL:
+            return _ite(self.json, 1, 0)
+        return _unary("floor", self.json) if (self.type, wanted) == (REAL, INT) else self.json
+
+
+def binary(op: str, left: Any, right: Any) -> dict[str, Any]:
+    return {"op": op, "left": left, "right": right}
+
+
+def _unary(op: str, operand: Any) -> dict[str, Any]:
+    return {"op": op, "exp": operand}
+
+
+def _ite(condition: Any, then: Any, otherwise: Any) -> dict[str, Any]:
+    return {"op": "ite", "if": condition, "then": then, "else": otherwise}
+
+
+def _folded(op: str, operands: list[Any]) -> Any:
+    """A balanced tree, so that a long sum is not a deep one."""
+    half = (len(operands) + 1) // 2
+    return binary(op, _folded(op, operands[:half]), _folded(op, operands[half:])) if operands[1:] else operands[0]
+
+
+class Translator:
+    """`leaf` translates tokens, parameters and the like. `features` gathers the extensions of JANI that are used."""
+
+    def __init__(self, leaf: Callable[[Expr], Typed]) -> None:
+        self.leaf = leaf
+        self.features = {"derived-operators", "functions"}
+        self._size = 0
+
+    def __call__(self, node: Expr, wanted: str) -> Any:
+        return self._finite(node).to(wanted)
+
+    def _finite(self, node: Expr) -> Typed:
+        typed = self._typed(node)
+        if _may_be_infinite(node):
+            raise ModelError("JANI has no infinity, and this may be infinite", node.span)
+        return typed
+
+    def _typed(self, node: Expr) -> Typed:
+        op, args = node.op, node.args
+        self._size += 1
+        if self._size > limits.EXPANSION:
+            raise ModelError(f"written out for JANI, the expressions pass {limits.EXPANSION:,} terms", node.span)
+        if op == "number":
+            return _number(node)
+        if not args:
+            return self.leaf(node)
+        if op in ("rate", "count", "holds"):
+            return self._typed(args[0])
+        if op in _CONNECTIVES:
+            return Typed(_folded(_CONNECTIVES[op], [self(arg, BOOL) for arg in args]), BOOL)
+        if op == "not":
+            return Typed(_unary("¬", self(args[0], BOOL)), BOOL)
+        only_compares = op in (*_COMPARISONS, "min", "max", "if")
+        operands = [self._typed(arg) if only_compares else self._finite(arg) for arg in args[op == "if" :]]
+        values = [operand.to(REAL) for operand in operands]
+        common = REAL if any(operand.type == REAL for operand in operands) else INT
+        if op in _COMPARISONS:
+            return Typed(binary(_COMPARISONS[op], *values), BOOL)
+        if op == "if":
+            return Typed(_ite(self(args[0], BOOL), *values), common)
+        if op == "+" and len(args) == 2 and args[1].op == "neg":
+            return Typed(binary("-", values[0], values[1]["right"]), common)
+        if op in ("+", "*", "min", "max"):
+            return Typed(_folded(op, values), common)
+        return self._function(op, values[0], values[-1], common)
+
+    def _function(self, op: str, x: Any, y: Any, common: str) -> Typed:
+        match op:
+            case "neg":
+                return Typed(binary("-", 0, x), common)
+            case "/":
+                return Typed(_quotient(x, y), REAL)
+            case "//":
+                return Typed(_unary("floor", _quotient(x, y)), INT)
+            case "%":
+                return Typed(binary("-", x, binary("*", y, _unary("floor", _quotient(x, y)))), common)
+            case "^" | "sqrt" | "exp":
+                base, power = {"^": (x, y), "sqrt": (x, 0.5), "exp": (math.e, x)}[op]
+                return Typed(binary("pow", base, power), REAL)
+            case "log" | "log2" | "log10":
+                return Typed(binary("log", x, _BASES[op]), REAL)
+            case "abs":
+                return Typed(_unary(op, x), common)
+            case "floor" | "ceil":
+                return Typed(_unary(op, x), INT)
+            case "trunc" | "round":
+                size = _unary("floor", binary("+", _unary("abs", x), 0.5) if op == "round" else _unary("abs", x))
+                return Typed(binary("*", _unary("sgn", x), size), INT)
+        self.features.add("hyperbolic-functions" if op.endswith("h") else "trigonometric-functions")
+        return Typed(_unary(op, x), REAL)
+
+
+def _quotient(x: Any, y: Any) -> dict[str, Any]:
+    return binary("/", x, y)
+
+
+def _number(node: Expr) -> Typed:
+    value = node.value
+    if value == -math.inf:
+        raise ModelError("JANI has no infinity", node.span)
+    if value.is_integer() and abs(value) < 2**31:
+        return Typed(int(value), INT)
+    return Typed(_ABOVE_ALL if value == math.inf else value, REAL)
+
+
+def _may_be_infinite(node: Expr) -> bool:
+    op, args = node.op, node.args
+    if op == "min":
+        return all(map(_may_be_infinite, args))
+    if op == "if" and args[0].op == "<" and args[0].args[0] is args[1]:  # `x if x < limit else y`
+        return _may_be_infinite(args[2])
+    if op in ("max", "if", "rate", "count"):
+        return any(map(_may_be_infinite, args[op == "if" :]))
+    return op == "number" and node.value == math.inf
