@@ -2,55 +2,90 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache
+from itertools import islice
 from typing import Any
 
 from lark import Lark, UnexpectedToken
 
 from srn.errors import ModelError, Problem, Source, Span, raise_together
 from srn.files import shipped
-from srn.language.decoding import clean
+from srn.language import slips
+from srn.language.decoding import UNDECODED, clean
 from srn.language.spelling import STATEMENTS, plain_text
-from srn.language.syntax import TOO_DEEP, Rules, Word
+from srn.language.syntax import END, Rules, Word
 from srn.model import limits
 from srn.model.expr import Expr
-from srn.model.names import normal_name
+from srn.model.names import Names, normal_name
 from srn.model.net import Declaration, Measure, Net
 
-END = "$END"
+_MOST_ERRORS = 30
+_MOST_SKIPPED = 10_000  # words, in looking for the next statement
+_DEEPEST_STACK = 20 * limits.NESTING  # no level of an expression puts as many as 20 entries on the parser's stack
+_BRACKETS = {"(": 1, "[": 1, ")": -1, "]": -1}
 
 
 def parse(text: str, name: str = "<text>") -> Net:
-    """The net as written. Only its syntax is checked, unless that fails."""
+    """The net as written. Only its syntax is checked, unless that fails: then other errors are reported with it."""
     source = clean(text, name)
+    reader = _Reader(source)
     declarations: list[Declaration] = []
     problems: list[Problem] = []
-    for words in _statements(source):
+    warnings: list[Problem] = []
+    doubtful: set[str] = set()  # what the broken statements may declare
+    latest: list[Any] = []
+    while reader.next.type != END:
+        follows_on = not reader.at_fresh_start()
         try:
-            declarations += _reduce(words, "statement")
+            latest = reader.read("statement")
+            declarations += latest
+            warnings += slips.in_statement(reader.words)
         except ModelError as failure:
             problems += failure.problems
-    raise_together(problems)
-    return Net(tuple(declarations), name)
+            if follows_on and latest:  # a reserved word may have cut the last statement short
+                doubtful.update(getattr(declaration, "name", "") for declaration in latest)
+                del declarations[-len(latest) :]
+                keyword = reader.words[0].text
+                problems[-1] = problems[-1]._replace(note=f"`{keyword}` is reserved, and starts a statement here.")
+            latest = []
+            if not reader.skip_statement() or len(problems) >= _MOST_ERRORS:
+                raise_together(problems)
+            doubtful.update(word.text for word in reader.words)
+    if problems:
+        with suppress(RecursionError):
+            problems += Names(declarations, doubtful).problems
+        raise_together(problems)
+    if not declarations:
+        raise ModelError(f"{name} is empty: it has no statement, such as `place Up = 1`")
+    warnings += slips.in_comments(source, declarations)
+    return Net(tuple(declarations), name, tuple(sorted(warnings, key=lambda w: w.span.start if w.span else 0)))
 
 
 def parse_expression(text: str, name: str = "<expression>") -> Expr:
-    return _reduce(list(_words(clean(text, name))), "expression")
+    return _Reader(clean(text, name)).read("expression")
 
 
 def parse_measure(text: str) -> str | Measure:
     """A measure's name or member; `name = expression`; or an expression, which its own text names."""
-    source = clean(text.strip(), "<measure>")
-    words = list(_words(source))
-    if words[0].type == "NAME" and words[1].text == "=":
-        return Measure(words[0].text, _reduce(words[2:], "expression"), span=words[0].span)
-    value = _reduce(words, "expression")
+    source = clean(text, "<measure>")
+    reader = _Reader(source)
+    first, *rest = islice(_words(source), 2)
+    if first.type == "NAME" and rest[0].text == "=":
+        reader.advance()
+        reader.advance()
+        return Measure(first.text, reader.read("expression"), span=first.span)
+    value = reader.read("expression")
     if value.op == "name":
         return value.value
-    if value.op == "index" and all(index.op == "number" for index in value.args):
-        return "".join(word.text for word in words)
-    return Measure(source.text, value, span=value.span)
+    if value.op == "index" and all(_is_literal(index) for index in value.args):
+        return "".join(word.text for word in reader.words if word.text not in "();")
+    return Measure(source.text.strip(), value, span=value.span)
+
+
+def _is_literal(node: Expr) -> bool:
+    return (node.args[0] if node.op == "neg" else node).op == "number"
 
 
 @cache
@@ -61,31 +96,73 @@ def _lark() -> Lark:
 
 
 def _words(source: Source) -> Iterator[Word]:
-    """The tokens, and then END."""
     end = 0
-    for token in _lark().parse_interactive(plain_text(source.text), "statement").lexer_thread.lex(None):
+    for token in _lark().parse_interactive(plain_text(source.text), "statement").lexer_thread.lex(None):  # type: ignore[arg-type]
         end = token.end_pos
         span = Span(source, token.start_pos, end)
         yield Word(token.type, normal_name(span.text) if token.type == "NAME" else token.value, span)
     yield Word(END, "", Span(source, end, end))
 
 
-def _statements(source: Source) -> Iterator[list[Word]]:
-    """The words of each statement, and then the word that follows it."""
-    words: list[Word] = []
-    for word in _words(source):
-        if words and (word.text in STATEMENTS or word.type == END):
-            yield [*words, word]
-            words = []
-        words.append(word)
+def _accepted(start: str, words: Iterable[Word]) -> set[str]:
+    """What may follow these words: the text of each keyword or sign, and the grammar's name for anything else."""
+    parser: Any = _lark().parse_interactive("", start)
+    for word in words:
+        parser.feed_token(word)
+    texts = {terminal.name: terminal.pattern.value for terminal in _lark().terminals if terminal.pattern.type == "str"}
+    return {texts.get(name, name) for name in parser.accepts()}
 
 
-def _reduce(words: list[Word], start: str) -> Any:
-    state = _lark().parse_interactive("", start).parser_state
-    try:
-        for word in words[:-1]:
-            state.feed_token(word)
-        word = words[-1]
-        return state.feed_token(word._replace(type=END), True)
-    except UnexpectedToken:
-        raise ModelError(f"unexpected `{word.span.text}`", word.span) from None
+class _Reader:
+    """`words` are those taken for the present statement, and `next` is the one after them."""
+
+    def __init__(self, source: Source) -> None:
+        self._stream = _words(source)
+        self.words: list[Word] = []
+        self.next = next(self._stream)
+
+    def advance(self) -> None:
+        self.words.append(self.next)
+        self.next = next(self._stream)
+
+    def at_fresh_start(self) -> bool:
+        """Whether the next word is the first of its line, or follows a `;`."""
+        return not self.words or self.words[-1].text == ";" or "\n" in self.words[-1].gap_to(self.next)
+
+    def read(self, start: str) -> Any:
+        """One statement or expression."""
+        state: Any = _lark().parse_interactive("", start).parser_state
+        self.words, brackets = [], 0
+        try:
+            while not (self.words and self._at_end(start)) and self.next.type != END:
+                state.feed_token(self.next)
+                brackets += _BRACKETS.get(self.next.text, 0)
+                if brackets > limits.NESTING or len(state.state_stack) > _DEEPEST_STACK:
+                    raise ModelError(limits.TOO_DEEP, self.next.span)
+                self.advance()
+            result = state.feed_token(self.next._replace(type=END), True)
+        except UnexpectedToken:
+            from srn.language.complaints import complaint
+
+            raise complaint(self.words, self.next, _accepted(start, self.words)) from None
+        while self.next.text == ";":
+            self.advance()
+        if self.next.type != END and start == "expression":
+            raise ModelError("nothing may follow the `;`", self.next.span)
+        return result
+
+    def _at_end(self, start: str) -> bool:
+        text = self.next.text
+        return text == ";" or (text in STATEMENTS and start == "statement")
+
+    def skip_statement(self) -> bool:
+        """Pass the rest of a broken statement, and say whether it is worth reading on."""
+        for skipped in range(_MOST_SKIPPED):
+            text = self.next.text
+            is_keyword = (text.lower() if skipped else text) in STATEMENTS  # `Place` has an error of its own to give
+            if self.next.type == END or (is_keyword and self.words and self.at_fresh_start()):
+                return True
+            if self.next.span.text == UNDECODED and not skipped:
+                return False
+            self.advance()
+        return False

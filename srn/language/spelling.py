@@ -14,7 +14,6 @@ RESERVED = frozenset((*STATEMENTS, *CLAUSES, *CONSTANTS, "if", "else", "and", "o
 
 _TYPESET = {"-": "−–‐‑‒﹣", "*": "×·⋅∙∗", "/": "÷∕⁄", "→": "⟶➔➝", "≤": "⩽≦", "≥": "⩾≧", "^": "ˆ"}
 _PLAIN = {typeset: plain for plain, variants in _TYPESET.items() for typeset in variants}
-_SUPERSCRIPT = "<super>"
 
 
 def plain_text(text: str) -> str:
@@ -24,15 +23,15 @@ def plain_text(text: str) -> str:
 
 def _plain(character: str) -> str:
     form = unicodedata.decomposition(character)
-    if form.startswith("<wide>"):
-        character = unicodedata.normalize("NFKC", character)
+    if form.startswith(("<wide>", "<font>")):
+        character = normal_name(character)
     if character.isascii() or character.isspace() or character in "→≤≥≠":
         return character
     if character in _PLAIN:
         return _PLAIN[character]
     # `λ₁` is the name `λ1`, but `λ²` must not become the name `λ2`.
-    in_names = not form.startswith(_SUPERSCRIPT) and ("_" + normal_name(character)).isidentifier()
-    if not in_names or form.startswith(("<circle>", "<square>")):
+    in_names = ("_" + normal_name(character)).isidentifier()
+    if not in_names or unicodedata.category(character) == "Cf" or form.startswith(("<super>", "<circle>", "<square>")):
         return "?"
     return "_" if normal_name(character).isidentifier() else "٠"  # a digit that continues a name, and starts no number
 

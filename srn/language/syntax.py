@@ -13,7 +13,7 @@ from srn.model.net import Assert, Declaration, Halt, Let, Measure, Parameter, Pl
 
 _CONSTANTS = {"true": 1.0, "false": 0.0, "inf": math.inf}
 _COMPARISONS = {"≤": "<=", "≥": ">=", "≠": "!="}
-TOO_DEEP = f"this is nested past the limit of {limits.NESTING} levels"
+END = "$END"  # the type of the word after the last
 
 
 class Word(NamedTuple):
@@ -22,6 +22,9 @@ class Word(NamedTuple):
     type: str
     text: str
     span: Span
+
+    def gap_to(self, following: Word) -> str:
+        return self.span.source.text[self.span.end : following.span.start]
 
 
 class _Part(NamedTuple):
@@ -37,12 +40,17 @@ def _over(parts: Sequence[Any]) -> Span:
 def _node(op: str, args: Sequence[Expr], parts: Sequence[Any], value: Any = None) -> Expr:
     node = Expr(op, tuple(args), value, _over(parts))
     if node.depth > limits.NESTING:
-        raise ModelError(TOO_DEEP, node.span)
+        raise ModelError(limits.TOO_DEEP, node.span)
     return node
 
 
 def _joined(op: str, args: Sequence[Expr]) -> Expr:
     return args[0] if len(args) == 1 else _node(op, args, args)
+
+
+def _fold(kind: str, parts: list[Any]) -> Expr | None:
+    """The fold, if the brackets that end `parts` hold `body for binder`."""
+    return _node("fold", parts[-4:-3], parts, (kind, parts[-2])) if isinstance(parts[-2], Binder) else None
 
 
 def as_term(product: Expr, each: Binder | None = None) -> Term:
@@ -182,17 +190,13 @@ class Rules:
         return _node("index", parts[2:-1:2], parts, parts[0].text)
 
     def call(self, parts: list[Any]) -> Expr:
-        return _node("call", parts[2:-1:2], parts, parts[0].text)
+        return _fold(parts[0].text, parts) or _node("call", parts[2:-1:2], parts, parts[0].text)
 
     def named(self, parts: list[Any]) -> Expr:
         return _node("named", parts[2:], parts, parts[0].text)
 
-    def fold(self, parts: list[Any]) -> Expr:
-        *_, body, _, binder, _ = parts
-        return _node("fold", (body,), parts, ("list" if parts[0].text == "[" else parts[0].text, binder))
-
     def listing(self, parts: list[Any]) -> Expr:
-        return _node("list", parts[1:-1:2], parts)
+        return _fold("list", parts) or _node("list", parts[1:-1:2], parts)
 
     def group(self, parts: list[Any]) -> Expr:
         return _node(parts[1].op, parts[1].args, parts, parts[1].value)

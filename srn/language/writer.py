@@ -11,7 +11,6 @@ from typing import Any
 
 from srn.errors import ModelError
 from srn.language.spelling import is_name, legal_name
-from srn.language.syntax import TOO_DEEP
 from srn.model import limits
 from srn.model.expr import OF_TRANSITION, Binder, Expr, Range, number, shown
 from srn.model.net import Assert, Declaration, Halt, Let, Measure, Net, Parameter, Place, Term, Transition
@@ -34,7 +33,7 @@ def write(net: Net) -> str:
     try:
         return _Writer(net._declarations).file()
     except RecursionError:
-        raise ModelError(TOO_DEEP) from None
+        raise ModelError(limits.TOO_DEEP) from None
 
 
 class _Writer:
@@ -175,7 +174,7 @@ class _Writer:
     def _spelled(self, node: Expr, scope: _Scope) -> _Text:
         op, args = node.op, node.args
         if node.depth > limits.NESTING:
-            raise ModelError(TOO_DEEP, node.span)
+            raise ModelError(limits.TOO_DEEP, node.span)
         if op in _LEVELS:
             return self._infix(node, scope)
         match op:

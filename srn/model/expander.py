@@ -41,6 +41,7 @@ _MISPLACED = {
     AGE: "{what} cannot use `age`, which belongs in a rate or a reward",
     QUERY: "{what} cannot use a query or a measure",
 }
+TOO_DEEP = f"{limits.TOO_DEEP}, with `let`s expanded"
 
 
 class Abandoned(Exception):
@@ -66,7 +67,8 @@ class Expander:
         self.phase = "a parameter"  # what is being expanded while the places have no numbers yet
         self._lets: dict[tuple[Any, ...], Expr] = {}
         self._frozen: dict[bool, dict[Expr, Expr]] = {False: {}, True: {}}
-        self._steps = self._depth = 0
+        self._closed: dict[Expr, Expr] = {}  # so that a shared node outside any scope is expanded once
+        self._steps = 0
 
     def scalar(self, node: Expr, scope: Scope, what: str, allowed: int) -> Expr:
         """A number that reads nothing but parameters and the `allowed` things."""
@@ -96,7 +98,8 @@ class Expander:
     def integer(self, node: Expr, scope: Scope, what: str, whole: bool = True) -> int:
         value = constant(self.freeze(self.scalar(node, scope, what, 0), whole), ())
         if not value.is_integer() or abs(value) >= limits.WHOLE:
-            raise ModelError(f"{what} must be a whole number below 2^53, but is {shown(value)}", node.span)
+            need = "below 2^53" if value.is_integer() else "a whole number"
+            raise ModelError(f"{what} must be {need}, but is {shown(value)}", node.span)
         return int(value)
 
     def each(self, binder: Binder | None, scope: Scope) -> list[tuple[Indices, Scope]]:
@@ -133,6 +136,8 @@ class Expander:
         if indices not in family:
             ends = [member_name(node.value, end(family)) for end in (min, max)] if family else []
             extent = f"it runs from `{ends[0]}` to `{ends[1]}`" if ends else "it is empty"
+            if family and self.names.table[node.value].family.where:  # type: ignore[union-attr]
+                extent += ", less what `where` leaves out"
             raise ModelError(f"`{member_name(node.value, indices)}` is outside its family: {extent}", node.span)
         if family[indices] is None:
             raise Abandoned
@@ -154,21 +159,19 @@ class Expander:
             return node
         if op == "name" and node.value in scope:
             return scope[node.value]
-        self._spend(1 + len(node.args), node.span)
-        self._depth += 1
-        try:
-            if self._depth <= limits.NESTING:
-                if op in ("name", "index"):
-                    flat = self._named(node, scope)
-                elif op == "call":
-                    flat = self._call(node, scope)
-                else:
-                    flat = self._operation(node, scope)
-                if flat.depth <= limits.NESTING:
-                    return flat
-        finally:
-            self._depth -= 1
-        raise ModelError(f"this is nested past the limit of {limits.NESTING} levels, with `let`s expanded", node.span)
+        known = {} if scope else self._closed
+        if node not in known:
+            self._spend(1 + len(node.args), node.span)
+            if op in ("name", "index"):
+                flat = self._named(node, scope)
+            elif op == "call":
+                flat = self._call(node, scope)
+            else:
+                flat = self._operation(node, scope)
+            if flat.depth > limits.NESTING:
+                raise ModelError(TOO_DEEP, node.span)
+            known[node] = flat
+        return known[node]
 
     def _operation(self, node: Expr, scope: Scope) -> Expr:
         op, operands = node.op, [(arg, scope) for arg in node.args]

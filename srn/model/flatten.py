@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 from srn.errors import ModelError, Problem, Span, raise_together
 from srn.model import limits
 from srn.model.evaluate import make
-from srn.model.expander import Abandoned, Expander, Indices, Scope, TooLarge
+from srn.model.expander import TOO_DEEP, Abandoned, Expander, Indices, Scope, TooLarge
 from srn.model.expr import ONE, QUERY, TOKENS, ZERO, Expr, leaves, number, shown
 from srn.model.flat import FlatNet, FlatTransition, Query, Reward, Slot, member_name, slot_value, spread
-from srn.model.names import Names, suggestion
+from srn.model.names import NOUNS, Names, normal_name, suggestion
 from srn.model.net import Assert, Declaration, Halt, Measure, Net, Parameter, Place, Transition
 from srn.model.transitions import TransitionExpander
 
@@ -24,13 +25,14 @@ def flatten(
     added = [measure for measure in measures or () if isinstance(measure, Measure)]
     replaced = {measure.name for measure in added}
     kept = [d for d in net._declarations if not (isinstance(d, Measure) and d.name in replaced)]
-    flattener = _Flattener([*kept, *added], params or {})
+    try:
+        flattener = _Flattener([*kept, *added], params or {})
+    except RecursionError:
+        raise ModelError(f"an index or a list is nested past the limit of {limits.NESTING} levels") from None
     try:
         flattener.run()
     except TooLarge as failure:
         flattener.problems += failure.problems
-    except RecursionError:
-        flattener.problems.append(Problem(f"an expression is nested too deeply; the limit is {limits.NESTING} levels"))
     raise_together(flattener.problems)
     names = None if measures is None else [m if isinstance(m, str) else m.name for m in measures]
     return flattener.result(names, net._warnings)
@@ -40,7 +42,7 @@ class _Flattener:
     def __init__(self, declarations: list[Declaration], params: Mapping[str, Any]) -> None:
         self.names = Names(declarations)
         self.declarations = [d for d in declarations if id(d) not in self.names.faulty]
-        self.params = {str(name).replace(" ", ""): value for name, value in params.items()}
+        self.params = {_key(str(name)): value for name, value in params.items()}
         self.given = {slot: number for name, value in self.params.items() for slot, number in spread(name, value)}
         self.expander = Expander(self.names)
         self.problems = list(self.names.problems)
@@ -53,7 +55,7 @@ class _Flattener:
         self.halts: list[Expr] = []
 
     @contextmanager
-    def _collecting(self) -> Iterator[None]:
+    def _collecting(self, declaration: Declaration) -> Iterator[None]:
         """Note a declaration's first error, and go on to the next declaration."""
         try:
             yield
@@ -63,13 +65,15 @@ class _Flattener:
             raise
         except ModelError as failure:
             self.problems += failure.problems
+        except RecursionError:
+            raise TooLarge(TOO_DEEP, declaration.span) from None
 
     def run(self) -> None:
         expander = self.expander
         ordered = [d for d in self.names.order if id(d) not in self.names.faulty]
         for parameter in ordered:
             if isinstance(parameter, Parameter):
-                with self._collecting():
+                with self._collecting(parameter):
                     expander.defined[parameter.name] = self._parameter(parameter)
         if not self.problems:
             self._check_given()
@@ -79,12 +83,12 @@ class _Flattener:
         transitions = TransitionExpander(expander, [name for name, _ in self.places], self.warnings)
         for measure in ordered:
             if isinstance(measure, Measure) and measure.name in families:
-                with self._collecting():
+                with self._collecting(measure):
                     for indices, scope in families[measure.name]:
                         value = expander.scalar(measure.value, scope, "a measure", QUERY)
                         expander.members[measure.name][indices] = value
         for declaration in self.declarations:
-            with self._collecting():
+            with self._collecting(declaration):
                 if isinstance(declaration, Place):
                     self.initial += [
                         self._tokens(declaration, scope) for _, scope in families.get(declaration.name, ())
@@ -125,18 +129,24 @@ class _Flattener:
         return Expr("parameter", (), len(self.slots) - 1)
 
     def _check_given(self) -> None:
-        known = {*self.expander.defined, *(slot.name for slot in self.slots)}
+        known = dict.fromkeys([*(slot.name for slot in self.slots), *self.expander.defined])
         for name in self.params:
             if name not in known or (name not in self.expander.defined and name not in self.given):
-                listed = f"; the net has {', '.join(list(self.expander.defined)[:20]) or 'none'}"
-                self.problems.append(Problem(f"unknown parameter `{name}`{suggestion(name, known) or listed}"))
+                self.problems.append(Problem(self._unknown("parameter", name, known, self.expander.defined)))
+
+    def _unknown(self, noun: str, name: str, members: Iterable[str], declared: Iterable[str]) -> str:
+        if found := self.names.table.get(name):
+            advice = f"; for its mean, ask for `steady({name})`" * (noun == "measure" and isinstance(found, Place))
+            return f"`{name}` is a {NOUNS[type(found)]}, not a {noun}{advice}"
+        hint = suggestion(name, members) or f"; the net has {', '.join(islice(declared, 20)) or 'none'}"
+        return f"unknown {noun} `{name}`{hint}"
 
     def _families(self) -> dict[str, list[tuple[Indices, Scope]]]:
         """Number the places and transitions, in the order of their declarations."""
         families, members, counts = {}, {}, dict.fromkeys((Place, Transition, Measure), 0)
         for declaration in self.declarations:
             if isinstance(declaration, Place | Transition | Measure):
-                with self._collecting():
+                with self._collecting(declaration):
                     name, kind = declaration.name, type(declaration)
                     families[name] = family = self.expander.each(declaration.family, {})
                     numbered = enumerate(family, counts[kind])
@@ -167,11 +177,10 @@ class _Flattener:
             return every if families else self._default_measures()
         chosen: dict[str, Expr] = {}
         for name in names:
-            member = name.replace(" ", "")
-            if name not in families and member not in every:
-                hint = suggestion(name, every) or f"; the net has {', '.join(list(families)[:20]) or 'none'}"
-                raise ModelError(f"unknown measure `{name}`{hint}")
-            chosen |= families[name] if name in families else {member: every[member]}
+            key = name if name in families else _key(name)
+            if key not in families and key not in every:
+                raise ModelError(self._unknown("measure", name, every, families))
+            chosen |= families[key] if key in families else {key: every[key]}
         return chosen
 
     def _default_measures(self) -> dict[str, Expr]:
@@ -193,6 +202,9 @@ class _Flattener:
         expander = self.expander
         measures = self._measures(measure_names)
         whole = {k for k in self._with_sources(expander.whole) if expander.values[k].is_integer()}
+        once_each: dict[Span | str, Problem] = {}  # for a whole family
+        for warning in self.warnings:
+            once_each.setdefault(warning.span or warning.message, warning)
         return FlatNet(
             places=tuple(name for name, _ in self.places),
             initial=tuple(self.initial),
@@ -208,8 +220,13 @@ class _Flattener:
             whole=frozenset(whole | {k for k, slot in enumerate(self.slots) if slot.declared_whole}),
             pinned=frozenset(expander.pinned),
             assumptions=tuple(expander.assumptions),
-            warnings=(*warnings, *{w.span or w.message: w for w in reversed(self.warnings)}.values()),
+            warnings=(*warnings, *once_each.values()),
         )
+
+
+def _key(name: str) -> str:
+    """A name or a member as the net spells it: `speed[1, 2]` is `speed[1,2]`."""
+    return normal_name(name).replace(" ", "")
 
 
 def _shape(value: Any) -> Expr:

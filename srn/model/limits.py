@@ -5,3 +5,5 @@ NESTING = 150  # levels in one expression, with every `let` expanded
 FAMILY = 100_000  # members of one family, terms of one fold, and places or transitions in all
 EXPANSION = 3_000_000  # expression nodes and indices visited in expanding one net
 WHOLE = 2**53  # doubles hold every whole number below this
+
+TOO_DEEP = f"this is nested past the limit of {NESTING} levels"

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-import difflib
+import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Container, Iterable, Iterator
 from graphlib import CycleError, TopologicalSorter
+from itertools import chain
+from typing import Any
 
 from srn.errors import Problem, Span
 from srn.model.expr import FOLDS, FUNCTIONS, OF_TRANSITION, QUERIES, Binder, Expr
@@ -24,9 +26,12 @@ _HABITS = {
     "mean()": "`steady(...)`",
     "mttf()": "`time_to(...)`",
     "infinity": "`inf`",
+    "e": "`exp(x)` for a power of e, and `1e-3` for a power of ten",
     "deterministic()": "`det(time)`",
 }
-_MOST_SUGGESTIONS = 50  # each one compares with every declared name
+_OTHER_COMMENT = re.compile(r"(//|%|--) *$")
+_MOST_DETAILED = 50  # later problems are not shown, and details cost a pass over the whole net
+_MOST_COMPARISONS = 20_000  # of a wrong name with a declared one
 
 
 def normal_name(text: str) -> str:
@@ -34,18 +39,25 @@ def normal_name(text: str) -> str:
     return unicodedata.normalize("NFKC", text)
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def suggestion(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """`; did you mean ...?`, or nothing."""
+    import difflib
+
     by_folded = {other.casefold(): other for other in known}
-    close = difflib.get_close_matches(name.casefold(), by_folded, 1)
+    close = difflib.get_close_matches(name.casefold(), by_folded, 1, cutoff)
     return f"; did you mean `{by_folded[close[0]]}`?" if close else ""
 
 
 class Names:
-    """`table` holds the declarations by name, `order` lists them after what they use, and `faulty` have problems."""
+    """`table` holds the declarations by name, `order` lists them after what they use, and `faulty` have problems.
 
-    def __init__(self, declarations: Iterable[Declaration]) -> None:
+    Nothing is said of an unknown name that is `doubtful`: a statement that could not be read may declare it.
+    """
+
+    def __init__(self, declarations: Iterable[Declaration], doubtful: Container[str] = ()) -> None:
         declarations = list(declarations)
+        self._doubtful = doubtful
+        self._seen: set[tuple[Expr, frozenset[str]]] = set()
         self.table: dict[str, Named] = {}
         self.problems: list[Problem] = []
         self.faulty: set[int] = set()  # by id
@@ -55,11 +67,13 @@ class Names:
                 self._declare(declaration)
         for declaration in declarations:
             self._used: set[str] = set()
-            self._seen: set[tuple[Expr, frozenset[str]]] = set()
+            if isinstance(declaration, Parameter | Let | Measure):  # its shared nodes count among what it uses
+                self._seen = set()
             before = len(self.problems)
             self._check(declaration)
             if len(self.problems) > before:
                 self.faulty.add(id(declaration))
+                self._seen = set()
             if isinstance(declaration, Parameter | Let | Measure) and self.table[declaration.name] is declaration:
                 self._uses[declaration.name] = self._used
         self.order = self._ordered()
@@ -70,7 +84,7 @@ class Names:
     def _declare(self, declaration: Named) -> None:
         first = self.table.setdefault(declaration.name, declaration)
         if first is not declaration:
-            where = f" on line {first.span.line}" if first.span else ""
+            where = f" on line {first.span.line}" if first.span and len(self.problems) < _MOST_DETAILED else ""
             self._fail(f"`{first.name}` is already declared, as a {NOUNS[type(first)]}{where}", declaration.span)
             self.faulty.add(id(declaration))
 
@@ -83,7 +97,7 @@ class Names:
                 cycle = failure.args[1][::-1]
                 path = " -> ".join(cycle if len(cycle) < 12 else [*cycle[:10], "...", cycle[-1]])
                 self._fail(f"`{cycle[0]}` is defined in terms of itself: {path}", self.table[cycle[0]].span)
-                for name in cycle if len(self.problems) < _MOST_SUGGESTIONS else list(self._uses):
+                for name in cycle if len(self.problems) < _MOST_DETAILED else list(self._uses):
                     self.faulty.add(id(self.table[name]))
                     self._uses.pop(name, None)
 
@@ -132,13 +146,16 @@ class Names:
     def _term(self, term: Term, scope: frozenset[str]) -> None:
         scope = self._bind(term.each, scope)
         self._expression(term.multiplicity, scope)
-        self._reference(term.place, scope, Place, "an arc ends in a place, as in `2 * Place`")
+        need = (
+            "arcs are listed with commas, as `A, B`" if term.place.op == "+" else "an arc ends in a place, as `2 * A`"
+        )
+        self._reference(term.place, scope, Place, need)
 
     def _reference(self, node: Expr, scope: frozenset[str], kind: type, need: str) -> None:
         if node.op not in ("name", "index") or node.value in scope:
             self._fail(need, node.span)
         elif node.value not in self.table:
-            self._unknown(NOUNS[kind], node, [name for name, found in self.table.items() if isinstance(found, kind)])
+            self._unknown(NOUNS[kind], node, self._declared(kind))
         elif not isinstance(found := self.table[node.value], kind):
             self._fail(f"`{node.value}` is a {NOUNS[type(found)]}, but {need}", node.span)
         else:
@@ -157,10 +174,18 @@ class Names:
         for index in node.args:
             self._expression(index, scope)
 
-    def _unknown(self, noun: str, node: Expr, known: Collection[str]) -> None:
-        hint = suggestion(node.value, known) if len(self.problems) < _MOST_SUGGESTIONS else ""
+    def _declared(self, kind: Any) -> Iterator[str]:
+        return (name for name, found in self.table.items() if isinstance(found, kind))
+
+    def _unknown(self, noun: str, node: Expr, *known: Iterable[str]) -> None:
+        if node.value in self._doubtful:
+            return
+        affordable = len(self.problems) * len(self.table) < _MOST_COMPARISONS
+        hint = suggestion(node.value, chain(*known)) if affordable else ""
         if habit := _HABITS.get(node.value.casefold() + "()" * (node.op == "call")):
             hint = f"; write {habit}"
+        if (span := node.span) and _OTHER_COMMENT.search(span.source.text, max(0, span.start - 9), span.start):
+            hint += " (if this is a comment, start it with `#`)"
         self._fail(f"unknown {noun} `{node.value}`{hint}", node.span)
 
     def _law(self, node: Expr, scope: frozenset[str]) -> None:
@@ -174,7 +199,7 @@ class Names:
             unnamed = len(node.args) - len(labels)
             in_order = all(arg.op == "named" for arg in node.args[unnamed:])
             if len(node.args) != len(wanted) or not in_order or sorted(labels) != sorted(wanted[unnamed:]):
-                self._fail(f"write `{node.value}({', '.join(wanted)})`", node.span)
+                self._wrong_arguments(node, wanted)
             for arg in node.args:
                 self._expression(arg.args[0] if arg.op == "named" else arg, scope)
 
@@ -190,7 +215,7 @@ class Names:
                     self._unknown("fold", Expr("call", (), node.value[0], node.span), FOLDS)
                 scope = self._bind(node.value[1], scope)
             elif node.op == "named":
-                self._fail("only a law's arguments can be named; to compare, write `==`", node.span)
+                self._fail("to compare, write `==`, not `=`; only a law's arguments can be named", node.span)
             elif node.op in ("name", "index") and node.value not in scope:
                 self._value(node, scope)
                 continue
@@ -201,8 +226,8 @@ class Names:
     def _value(self, node: Expr, scope: frozenset[str]) -> None:
         name, found = node.value, self.table.get(node.value)
         if found is None:
-            values = [other for other, declaration in self.table.items() if not isinstance(declaration, Transition)]
-            self._unknown("name", node, [*values, *scope, "true", "false", "inf", "dead"])
+            values = self._declared(Parameter | Place | Let | Measure)
+            self._unknown("name", node, values, sorted(scope), ("true", "false", "inf", "dead"))
         elif isinstance(found, Transition):
             self._fail(f"`{name}` is a transition; write `fires({name})` or `enabled({name})`", node.span)
         elif isinstance(found, Let) and found.arguments:
@@ -232,9 +257,16 @@ class Names:
             elif name in LAWS:
                 self._fail(f"`{name}` is a law, and belongs after `delay`", node.span)
             else:
-                functions = [other for other, let in self.table.items() if isinstance(let, Let) and let.arguments]
-                self._unknown("function", node, [*_CALLABLE, *functions])
+                functions = (other for other, let in self.table.items() if isinstance(let, Let) and let.arguments)
+                self._unknown("function", node, _CALLABLE, functions)
             return False
         if len(node.args) != len(wanted):
-            self._fail(f"write `{name}({', '.join(wanted)})`" if wanted else f"`{name}` takes no arguments", node.span)
+            self._wrong_arguments(node, wanted)
         return True
+
+    def _wrong_arguments(self, call: Expr, wanted: tuple[str, ...]) -> None:
+        count = f"{len(wanted) or 'no'} argument{'s' * (len(wanted) != 1)}"
+        message = f"`{call.value}` takes {count}: write `{call.value}({', '.join(wanted)})`"
+        if len(call.args) > len(wanted) and call.span and re.search(r"\d,\d", call.span.text):
+            message += "; a number takes a decimal point, and no comma"
+        self._fail(message, call.span)

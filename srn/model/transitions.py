@@ -10,6 +10,7 @@ from srn.model.expander import Expander, Scope
 from srn.model.expr import AGE, ONE, TOKENS, ZERO, Expr, number
 from srn.model.flat import Delay, FlatTransition, constant
 from srn.model.laws import LAWS, LIST_ARGUMENTS
+from srn.model.limits import WHOLE
 from srn.model.net import Term, Transition
 
 _INFINITY = number(math.inf)
@@ -72,6 +73,7 @@ class TransitionExpander:
         servers = self.expander.freeze(self.expander.scalar(t.servers, scope, "`servers`", TOKENS), True)
         busy = _enabling_degree(inputs)
         if not _is(servers, math.inf):
+            servers = make("min", [servers, number(WHOLE - 1)])  # `inf` in some markings
             busy = make("min", [self._count(servers, f"the number of servers of `{name}`", t.servers.span), busy])
         return make("rate", [make("*", [rate, busy])], what, span)
 
