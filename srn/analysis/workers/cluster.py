@@ -1,0 +1,66 @@
+"""Jobs on a Dask cluster, whose scheduler gives the jobs of a lost worker to the others."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from srn import progress
+from srn.errors import AnalysisError, Error, ModelError
+
+CONNECT_SECONDS = 10.0
+
+
+def on_cluster(
+    function: Callable[[Any], Any], jobs: list[Any], scheduler: Any
+) -> Generator[tuple[int, Any], None, None]:
+    with _connected(scheduler) as client:
+        from distributed import as_completed
+
+        positions: dict[Any, int] = {}
+        try:
+            progress.report("waiting for the cluster")
+            calls = [pickle.dumps((function, job)) for job in jobs]  # or Dask would look for tasks inside them
+            positions = {future: k for k, future in enumerate(client.map(_run, calls, pure=False))}
+            for future in as_completed(positions, loop=client.loop):
+                outcome = future.result()
+                yield positions.pop(future), outcome
+        except Error:
+            raise
+        except Exception as failure:
+            raise AnalysisError(
+                f"the cluster failed: {type(failure).__name__}: {failure}",
+                note="Every worker needs this version of srn, and the memory for a whole chain.",
+            ) from failure
+        finally:
+            with suppress(Exception):  # the scheduler may be gone
+                client.cancel(list(positions))
+
+
+def _run(call: bytes) -> Any:
+    function, job = pickle.loads(call)
+    return function(job)
+
+
+@contextmanager
+def _connected(scheduler: Any) -> Iterator[Any]:
+    """A client that the caller gave stays open."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ModelError('a scheduler needs Dask; install it with `pip install "srn-engine[dask]"`') from None
+    if isinstance(scheduler, Client):
+        yield scheduler
+        return
+    if not isinstance(scheduler, str) or not scheduler.strip():
+        raise ModelError(f"`scheduler` takes an address such as tcp://HOST:8786, or a Dask client, not {scheduler!r}")
+    try:
+        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except OSError:
+        raise AnalysisError(f"no Dask scheduler answered at {scheduler} within {CONNECT_SECONDS:g} s") from None
+    except Exception as failure:
+        raise ModelError(f"cannot use {scheduler} as the address of a Dask scheduler: {failure}") from None
+    with client:
+        yield client

@@ -1,0 +1,137 @@
+"""This process works through the jobs, and other processes join it if they take long.
+
+The others are dispensable. One that fails, or leaves for lack of memory, gives its job back, so at worst this process
+does everything itself, and raises whatever a job raises. They are fresh interpreters that never import `__main__`.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator
+from contextlib import suppress
+from typing import IO, Any
+
+from srn import machine
+
+PATIENCE = 1.0  # seconds of work before other processes are worth starting
+_BYTES_EACH = 500_000_000  # free memory for each process that is started
+_WATCH_SECONDS = 0.05
+
+
+def on_cores(function: Callable[[Any], Any], jobs: list[Any], most: int) -> Generator[tuple[int, Any], None, None]:
+    pool = _Pool(function, jobs)
+    timer = threading.Timer(PATIENCE, pool.grow, [most - 1])
+    timer.daemon = True
+    if min(most, len(jobs)) > 1:
+        timer.start()
+    try:
+        for _ in jobs:
+            yield pool.next_outcome()
+    except KeyboardInterrupt:
+        pool.stop()
+        yield from list(pool.finished)
+        raise
+    finally:
+        timer.cancel()
+        pool.stop()
+
+
+class _Pool:
+    def __init__(self, function: Callable[[Any], Any], jobs: list[Any]) -> None:
+        self.function, self.jobs = function, jobs
+        self.waiting = deque(range(len(jobs)))
+        self.finished: deque[tuple[int, Any]] = deque()
+        self.processes: list[Any] = []
+        self.changed = threading.Condition()
+
+    def next_outcome(self) -> tuple[int, Any]:
+        with self.changed:
+            while not (self.finished or self.waiting):
+                self.changed.wait(0.2)  # without a timeout, Windows would not notice Ctrl-C
+            if self.finished:
+                return self.finished.popleft()
+            position = self.waiting.popleft()
+        return position, self.function(self.jobs[position])
+
+    def grow(self, most: int) -> None:
+        import subprocess
+
+        free = machine.free_memory()
+        count = min(most, len(self.waiting), free // _BYTES_EACH)
+        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
+        environment = os.environ | {
+            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+            "OPENBLAS_NUM_THREADS": "1",
+        }
+        for k in range(count):
+            reserve = free * (0.5 + 0.25 * k / count)  # as memory fills, they leave one at a time
+            with self.changed, suppress(OSError):
+                if self.waiting:
+                    pipe = subprocess.PIPE
+                    process = subprocess.Popen(
+                        command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment
+                    )
+                    self.processes.append(process)
+                    threading.Thread(target=self._feed, args=(process, reserve), daemon=True).start()
+
+    def _feed(self, process: Any, reserve: float) -> None:
+        with suppress(Exception), process:
+            _send(process.stdin, (self.function, os.getpid(), reserve))
+            pickle.load(process.stdout)  # no job waits for a process that is still starting
+            while True:
+                with self.changed:
+                    if not self.waiting:
+                        return
+                    position = self.waiting.popleft()
+                self._delegate(process, position)
+
+    def _delegate(self, process: Any, position: int) -> None:
+        try:
+            _send(process.stdin, self.jobs[position])
+            self.finished.append((position, pickle.load(process.stdout)))
+        except Exception:
+            self.waiting.appendleft(position)
+            raise
+        finally:
+            with self.changed:
+                self.changed.notify()
+
+    def stop(self) -> None:
+        with self.changed:
+            self.waiting.clear()
+            for process in self.processes:
+                process.kill()
+        for process in self.processes:
+            process.wait()
+
+
+def serve() -> None:
+    """What the other processes run."""
+    requests, replies = sys.stdin.buffer, sys.stdout.buffer
+    sys.stdout = sys.stderr
+    function, parent, reserve = pickle.load(requests)
+    threading.Thread(target=_watch, args=(parent, reserve), daemon=True).start()
+    _send(replies, "ready")
+    while requests.peek(1):  # type: ignore[attr-defined]
+        _send(replies, function(pickle.load(requests)))
+
+
+def _watch(parent: int, reserve: float) -> None:
+    """Leave as soon as the parent is gone, or fewer than `reserve` bytes are free."""
+    import psutil
+
+    with suppress(psutil.Error):
+        process = psutil.Process(parent)
+        while process.status() != psutil.STATUS_ZOMBIE and machine.free_memory() >= reserve:
+            time.sleep(_WATCH_SECONDS)
+    os._exit(1)
+
+
+def _send(stream: IO[bytes], message: Any) -> None:
+    stream.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+    stream.flush()
