@@ -103,7 +103,9 @@ class Markovian:
             return Rewarded(*self.reduction.gathered(reward.in_markings(graph, flat.values)))
         # A reward need not be defined at or beyond the stop.
         visited = reachable(graph.arcs, np.arange(graph.size) == 0, stopped)
-        return Rewarded(*self.reduction.gathered(reward.in_markings(graph, flat.values, visited & ~stopped)))
+        rates, at_start = self.reduction.gathered(reward.in_markings(graph, flat.values, visited & ~stopped))
+        rates[self.reduction.on_tangible(stopped)] = 0
+        return Rewarded(rates, at_start)
 
     def _earnings(self, root: Expr, reward: Reward | None) -> Earnings:
         """One object for all rewards that are written alike. Without a `reward`, `root` is a condition."""

@@ -87,7 +87,7 @@ class StateSpace:
         """The probability that the named places hold these tokens, whatever the others hold."""
         self._need_chain()
         _check_time(time)
-        if not isinstance(tokens, Mapping):
+        if not isinstance(tokens, Mapping) or not all(isinstance(n, int | np.integer) for n in tokens.values()):
             raise ModelError("`tokens` takes a dict from places to counts")
         tests = [make("==", [Expr("tokens", (), self._place(place)), number(count)]) for place, count in tokens.items()]
         query = Query("at", number(time), None, Reward(make("and", tests)), None)
