@@ -1,0 +1,167 @@
+"""A net as one JANI automaton, with a variable for each place.
+
+The firing rule is spelled out in the guards, and all immediate transitions share one edge. So the automaton has no
+nondeterminism, and the minimum that each property asks for is its only value.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from typing import Any
+
+from srn.formats.jani.expressions import BOOL, INT, REAL, Json, Translator, Typed, all_of, external, none_of, where
+from srn.language import legal_name
+from srn.model.evaluate import make, substitute
+from srn.model.expr import PARAMETER, STATUS, ZERO, Expr, leaves, number
+from srn.model.flat import FlatNet, FlatTransition
+
+_LOCATION = "net"
+
+
+class Automaton:
+    """Properties add the variables that they need, and then `finished` gives the automaton."""
+
+    def __init__(self, flat: FlatNet) -> None:
+        self.flat = flat
+        self.has_immediates = any(t.immediate for t in flat.transitions)
+        self._taken: set[str] = set()
+        places = [self._name(place) for place in flat.places]
+        self.translate = Translator(places)
+        self.variables: list[Json] = [
+            {"name": name, "type": INT, "initial-value": tokens}
+            for name, tokens in zip(places, flat.initial, strict=True)
+        ]
+        self.constants: list[Json] = []
+        self.functions: list[Json] = []
+        self.enabled: dict[int, Expr] = {}
+        self._in_marking: list[Json] = []  # the values of transient variables
+        self._on_immediate: dict[int, list[Json]] = {}  # assignments, by transition
+        self._on_timed: list[Json] = []
+        self._parameters: list[Expr] = []
+        self._substituted: dict[Expr, Expr] = {}
+        self._declare_constants()
+        self._vanishing = self._declare_enabled(True, flat.halt)
+        self.tangible = none_of(self._vanishing)
+        self._dead = none_of(self._vanishing, self._declare_enabled(False, make("or", [flat.halt, self._vanishing])))
+
+    def _name(self, text: str) -> str:
+        """A new identifier, in the ASCII that other tools' property languages need."""
+        spelled = (c if c.isascii() else unicodedata.name(c, "_").split()[-1].lower() for c in text)
+        name = legal_name("_".join(re.findall(r"\w+", "".join(spelled))), self._taken)
+        self._taken.add(name)
+        return name
+
+    def json(self, node: Expr, kind: str) -> Any:
+        return self.translate(self._resolved(node), kind)
+
+    def _resolved(self, node: Expr) -> Expr:
+        def replace(leaf: Expr) -> Expr:
+            if leaf.op == "dead":
+                return self._dead
+            return self._parameters[leaf.value] if leaf.op == "parameter" else self.enabled[leaf.value]
+
+        return substitute(node, PARAMETER | STATUS, replace, self._substituted)
+
+    def _declare_constants(self) -> None:
+        """A parameter that shaped the model is built in, so that nobody changes it in only some of its uses."""
+        flat = self.flat
+        shaping = [condition for condition, _ in flat.assumptions]
+        shaping += [query.time for query in flat.queries if query.time and flat.constant(query.time) in (0, math.inf)]
+        fixed = {*flat.pinned, *leaves(shaping, "parameter")}
+        for k, slot in reversed(list(enumerate(flat.slots))):
+            if k in fixed or not math.isfinite(flat.values[k]):
+                fixed |= {k} | leaves([slot.definition or ZERO], "parameter")
+        for k, (slot, value) in enumerate(zip(flat.slots, flat.values, strict=True)):
+            if k in fixed:
+                self._parameters.append(number(value, slot.span))
+            else:
+                name, definition = self._name(slot.name), self.json(slot.definition or number(value), REAL)
+                self.constants.append({"name": name, "type": REAL, "value": definition})
+                self._parameters.append(external(Typed(name, REAL)))
+
+    def _function(self, name: str, body: Expr, kind: str = BOOL) -> Expr:
+        body = self._resolved(body)
+        if not body.args:
+            return body
+        name = self._name(name)
+        self.functions.append({"name": name, "type": kind, "parameters": [], "body": self.json(body, kind)})
+        return external(Typed({"op": "call", "function": name, "args": []}, kind))
+
+    def _declare_enabled(self, immediate: bool, blocked: Expr) -> Expr:
+        """Fill `enabled` for one kind of transition, and give the condition that any of them is enabled."""
+        word = "immediate" if immediate else "timed"
+        levels: dict[int, dict[int, FlatTransition]] = {}
+        for k, t in enumerate(self.flat.transitions):
+            if t.immediate == immediate:
+                levels.setdefault(t.priority, {})[k] = t
+        above: list[Expr] = []
+        for priority in sorted(levels, reverse=True):
+            ready = {k: self._function(f"ready_{t.name}", _is_ready(t)) for k, t in levels[priority].items()}
+            free = none_of(blocked, *above)
+            self.enabled |= {k: all_of(free, condition) for k, condition in ready.items()}
+            above.append(self._function(f"any_{word}_{priority}", make("or", list(ready.values()))))
+        return self._function(f"some_{word}_enabled", all_of(none_of(blocked), make("or", above)))
+
+    def transient(self, name: str, value: Expr, kind: str) -> str:
+        """A variable with this value in each marking. Storm lets a property read these, but call no function."""
+        name, zero = self._name(name), False if kind == BOOL else 0
+        self.variables.append({"name": name, "type": kind, "transient": True, "initial-value": zero})
+        self._in_marking.append({"ref": name, "value": self.json(value, kind)})
+        return name
+
+    def earn(self, variable: str, immediate: int, impulse: Expr) -> None:
+        value = self.json(where(self.enabled[immediate], impulse), REAL)
+        self._on_immediate.setdefault(immediate, []).append({"ref": variable, "value": value})
+
+    def has_held(self, name: str, condition: Expr) -> Expr:
+        """Whether a condition holds, or has held in an earlier tangible marking. This adds a variable to the state."""
+        name = self._name(name)
+        held = make("or", [external(Typed(name, BOOL)), condition])
+        self.variables.append({"name": name, "type": BOOL, "initial-value": False})
+        self._on_timed.append({"ref": name, "value": self.json(held, BOOL)})
+        return held
+
+    def finished(self) -> Json:
+        location = {"name": _LOCATION, "transient-values": self._in_marking}
+        return {"name": "net", "locations": [location], "initial-locations": [_LOCATION], "edges": self._edges()}
+
+    def _edges(self) -> list[Json]:
+        edges, weights = [], {}
+        for k, t in enumerate(self.flat.transitions):
+            if t.immediate:
+                weights[k] = self._function(f"weight_{t.name}", where(self.enabled[k], t.rate), REAL)
+            else:
+                edge = self._edge(self.enabled[k], [self._destination(t, self._on_timed)])
+                edges.append(edge | {"rate": {"exp": self.json(t.rate, REAL)}})
+        if weights:
+            total = self._function("total_weight", make("+", list(weights.values())), REAL)
+            destinations = [
+                self._destination(self.flat.transitions[k], self._on_immediate.get(k, []))
+                | {"probability": {"exp": self.json(Expr("/", (weight, total)), REAL)}}
+                for k, weight in weights.items()
+            ]
+            edges.append(self._edge(self._vanishing, destinations))
+        # Time goes on in a dead marking. Storm gives a deadlock in a Markov automaton no long-run reward.
+        return [*edges, self._edge(self._dead, [{"comment": "dead", "location": _LOCATION}]) | {"rate": {"exp": 1}}]
+
+    def _edge(self, guard: Expr, destinations: list[Json]) -> Json:
+        return {"location": _LOCATION, "guard": {"exp": self.json(guard, BOOL)}, "destinations": destinations}
+
+    def _destination(self, t: FlatTransition, others: list[Json]) -> Json:
+        assignments = []
+        for place in {**t.inputs, **t.outputs}:
+            change = make("+", [t.outputs.get(place, ZERO), make("neg", [t.inputs.get(place, ZERO)])])
+            tokens = Expr("tokens", (), place)
+            assignments.append({"ref": self.json(tokens, INT), "value": self.json(make("+", [tokens, change]), INT)})
+        return {"comment": t.name, "location": _LOCATION, "assignments": assignments + others}
+
+
+def _is_ready(t: FlatTransition) -> Expr:
+    """Whether a transition could fire if no other came first."""
+    conditions = [t.guard]
+    conditions += [make(">=", [Expr("tokens", (), place), count]) for place, count in t.inputs.items()]
+    for place, count in t.inhibitors.items():
+        conditions.append(make("or", [make("==", [count, ZERO]), make("<", [Expr("tokens", (), place), count])]))
+    return all_of(*conditions, make(">", [t.rate, ZERO]))

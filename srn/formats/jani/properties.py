@@ -1,0 +1,116 @@
+"""Measures and assertions as JANI properties."""
+
+from __future__ import annotations
+
+import math
+
+from srn.analysis.measures import time_of
+from srn.errors import ModelError
+from srn.formats.jani.automaton import Automaton
+from srn.formats.jani.expressions import BOOL, REAL, Json, Typed, all_of, external, is_condition, none_of, where
+from srn.model.evaluate import make, substitute
+from srn.model.expr import ONE, QUERY, ZERO, Expr, leaves, nodes
+from srn.model.flat import Query, Reward
+from srn.model.rewards import split_reward
+
+FORMULAS = "x-measures"  # arithmetic over properties is kept apart under this key, because Storm crashes on it
+_MEANS = ("steady", "at", "averaged")
+
+
+class Properties:
+    def __init__(self, automaton: Automaton) -> None:
+        self.automaton, self.flat = automaton, automaton.flat
+        self.listed: list[Json] = []
+        self.formulas: list[Json] = []
+        self.warnings: list[str] = []
+        for name, measure in self.flat.measures.items():
+            if query := self._as_one_query(measure):
+                self._add(name, self._query(query, name))
+            else:
+                self._add_in_parts(name, measure)
+        for k, assertion in enumerate(self.flat.assertions, 1):
+            self._add(f"assertion {k} fails", self._probability(none_of(assertion), f"assertion_{k}", {}))
+
+    def _add(self, name: str, value: Json) -> None:
+        expression = {"op": "filter", "fun": "values", "states": {"op": "initial"}, "values": value}
+        self.listed.append({"name": name, "expression": expression})
+
+    def _add_in_parts(self, name: str, measure: Expr) -> None:
+        parts = {k: f"{name}.{part}" for part, k in enumerate(sorted(leaves([measure], "query")), 1)}
+        for k, part in parts.items():
+            self._add(part, self._query(self.flat.queries[k], part))
+        formula = substitute(measure, QUERY, lambda leaf: external(Typed(parts[leaf.value], REAL)))
+        self.formulas.append({"name": name, "value": self.automaton.json(formula, REAL)})
+        sources = ", ".join(parts.values()) or "the constants"
+        self.warnings.append(f"Storm has no arithmetic on results: compute `{name}` from {sources}, as in {FORMULAS}")
+
+    def _as_one_query(self, measure: Expr) -> Query | None:
+        """A measure that is linear in means of one kind, such as `1 - steady(up)`, is the mean of one reward."""
+        if measure.op == "query":
+            return self.flat.queries[measure.value]
+        queries = {k: self.flat.queries[k] for k in sorted(leaves([measure], "query"))}
+        first = next(iter(queries.values()), None)
+        if not first or first.kind not in _MEANS or len({(q.kind, q.time) for q in queries.values()}) > 1:
+            return None
+        try:  # a query's factor is found just as that of a transition's firings is
+            offset, factors = split_reward(substitute(measure, QUERY, lambda q: Expr("fires", (), q.value)))
+        except ModelError:
+            return None
+        rate, impulses = [offset], dict[int, Expr]()
+        for k, factor in factors.items():
+            rate.append(make("*", [factor, queries[k].reward.rate]))
+            for t, impulse in queries[k].reward.impulses.items():
+                impulses[t] = make("+", [impulses.get(t, ZERO), make("*", [factor, impulse])])
+        return first._replace(reward=Reward(make("+", rate), impulses))
+
+    def _query(self, query: Query, name: str) -> Json:
+        automaton, kind, horizon = self.automaton, query.kind, time_of(self.flat, query)
+        if kind in _MEANS and horizon in (0, math.inf):
+            kind = "steady" if horizon else "at"
+        time = automaton.json(query.time, REAL) if query.time and horizon < math.inf else None
+        goal = all_of(automaton.tangible, query.condition or ONE)
+        if kind == "reach":
+            return self._probability(goal, name, {} if time is None else {"upper": time})
+        if kind == "at" and is_condition(query.reward.rate) and not query.reward.impulses:
+            return self._probability(all_of(goal, query.reward.rate), name, {"lower": time, "upper": time})
+        if kind == "time_to":
+            reach = automaton.transient(f"goal_{name}", goal, BOOL)
+            return {"op": "Emin", "exp": 1, "accumulate": ["time"], "reach": reach}
+        if kind == "at" and any(self.flat.transitions[k].immediate for k in query.reward.impulses):
+            raise ModelError("JANI cannot state how often an immediate transition fires at an instant", query.span)
+        self._warn_of_storm(query.reward, name, bounded=time is not None)
+        scale = ONE
+        if kind == "until":  # JANI's own `reach` would be infinite where the condition may never hold
+            scale = none_of(automaton.has_held(f"passed_{name}", goal))
+        elif kind == "averaged" and query.time:
+            scale = make("/", [ONE, query.time])
+        variable, accumulate = self._reward(query.reward, scale, name)
+        result: Json = {"op": "Smin" if kind == "steady" else "Emin", "exp": variable}
+        result |= {} if kind == "at" else {"accumulate": accumulate}
+        return result | ({} if time is None else {"time-instant": time})
+
+    def _probability(self, goal: Expr, name: str, bounds: Json) -> Json:
+        path = {"op": "U", "left": True, "right": self.automaton.transient(f"goal_{name}", goal, BOOL)}
+        return {"op": "Pmin", "exp": path | ({"time-bounds": bounds} if bounds else {})}
+
+    def _reward(self, reward: Reward, scale: Expr, name: str) -> tuple[str, list[str]]:
+        """Its variable, and what that accumulates over. A timed transition earns its impulse at its rate."""
+        automaton, transitions = self.automaton, self.flat.transitions
+        rates, steps = [reward.rate], {}
+        for k, impulse in reward.impulses.items():
+            if transitions[k].immediate:
+                steps[k] = make("*", [scale, impulse])
+            else:
+                rates.append(where(automaton.enabled[k], make("*", [transitions[k].rate, impulse])))
+        rate = where(automaton.tangible, make("*", [scale, make("+", rates)]))
+        variable = automaton.transient(f"reward_{name}", rate, REAL)
+        for k, impulse in steps.items():
+            automaton.earn(variable, k, impulse)
+        return variable, ["steps", "time"] if steps else ["time"]
+
+    def _warn_of_storm(self, reward: Reward, name: str, bounded: bool) -> None:
+        if bounded and self.automaton.has_immediates:
+            self.warnings.append(f"Storm cannot check `{name}`: it has no time-bounded rewards for Markov automata")
+        parts = nodes([reward.rate, *reward.impulses.values()])
+        if not bounded and any(part.op == "neg" or (part.op == "number" and part.value < 0) for part in parts):
+            self.warnings.append(f"if the reward of `{name}` is ever negative, Storm's result for it may be wrong")
