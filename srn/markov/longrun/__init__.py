@@ -10,8 +10,8 @@ import numpy as np
 from srn.errors import AnalysisError
 from srn.jit import Floats
 from srn.markov.chain import EPSILON, Chain, Estimate, Gradient
-from srn.markov.classes import communicating_classes, reachable
-from srn.markov.longrun.parts import Part, Passage, closed_parts
+from srn.markov.classes import reachable
+from srn.markov.longrun.parts import Part, Passage, classes_of, closed_parts
 from srn.markov.longrun.solution import TINY, Solution
 from srn.markov.longrun.stationary import Stationary
 
@@ -28,7 +28,7 @@ class LongRun:
 
     def __init__(self, chain: Chain, start: Floats, tolerance: float) -> None:
         self.chain, self.start, self.tolerance = chain, start, tolerance
-        self._label, closed = communicating_classes(chain.out)
+        self._label, closed = classes_of(chain)
         self._irreducible = len(closed) == 1 and chain.size > 1
         self._passage: Passage | None = None
         if self._irreducible:

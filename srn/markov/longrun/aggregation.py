@@ -15,7 +15,7 @@ from srn.markov.chain import NO_TABLE, Chain, Rows, entry
 from srn.markov.longrun.dissection import single_front
 from srn.markov.longrun.elimination import Elimination
 from srn.markov.longrun.solution import TINY
-from srn.markov.longrun.sweeps import NO_SOURCE, sweep
+from srn.markov.longrun.sweeps import Equations
 
 COARSEST = 48  # levels up to this size are eliminated
 
@@ -37,9 +37,10 @@ class Level:
         if len(x) <= COARSEST:
             x[:] = _eliminated(Chain(self.rows).into).solve().vector if len(x) > 1 else 1.0
             return
-        sweep(self.rows, self.exit_rate, NO_SOURCE, self.floor, x, x, 1)
+        balance = Equations(self.rows, self.exit_rate, self.floor)
+        balance.sweep(x, forwards=True)
         x *= self.correction(x)
-        sweep(self.rows, self.exit_rate, NO_SOURCE, self.floor, x, x, -1)
+        balance.sweep(x, forwards=False)
 
     def correction(self, x: Floats) -> Floats:
         """The factors for x that balance the flows between lumps."""
@@ -66,11 +67,11 @@ class Level:
                 left = residual()
                 rises += _eliminated(rows).potential(left - left.sum() * self.exit_rate / self.exit_rate.sum()).rises
             return
-        for way in (-1, 1):
+        for forwards in (False, True):
             change = np.zeros(size)
-            sweep(rows, self.exit_rate, residual(), -np.inf, change, change, way)
+            Equations(rows, self.exit_rate, source=residual()).sweep(change, forwards)
             rises += change[rows.column] - change[owner]
-            if way < 0:
+            if not forwards:
                 coarse = self._next or self._coarsen(np.ones(size))
                 coarse.exit_rate = Chain(coarse.rows).exit_rate
                 between, left = np.zeros(len(coarse.rows.code) + 1), np.bincount(self._lump, residual())

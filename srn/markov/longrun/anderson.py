@@ -13,7 +13,7 @@ from srn import machine, progress
 from srn.jit import Floats, Ints, in_parallel, kernel, pick
 from srn.markov.chain import EPSILON
 
-DEPTH = 6  # earlier steps that each new one is combined with
+DEPTH = 5  # earlier steps that each new one is combined with
 PARALLEL_SIZE = 50_000  # longer vectors are worked on in two halves, whatever the number of cores
 RELATIVE = np.empty(0)  # in place of weights: measure each entry against itself, and keep it positive
 _BLOCK = 1024
@@ -46,7 +46,7 @@ def milestones(
     Ends when `patience` steps bring no pause. With `weight`, the weighted entries of `x` should be about 1 in all.
     """
     size = len(x)
-    depth = DEPTH if size < 2e7 else DEPTH - 2
+    depth = DEPTH if size < 2e7 else DEPTH - 1
     machine.require_memory(size * (24 + (2 * depth + 1) * np.dtype(precision).itemsize), "iterating")
     history = _History(weight, np.zeros(size, precision), *np.zeros((2, depth * size), precision))
     image, gram = np.empty(size), np.zeros((depth, depth))
@@ -61,7 +61,7 @@ def milestones(
             return
         gram[slot, :known] = gram[:known, slot] = sums[:known]
         mix = _least_squares(gram[:known, :known], sums[known:-1])
-        in_halves(partial(pick(_advance, size * depth), history, x, image, mix, count % depth), size)
+        in_halves(partial(pick(_advance, size * 100), history, x, image, mix, count % depth), size)
         count, waited, last = count + 1, waited + 1, residual if count == 0 else last
         progress.report(f"iterating: step {count}, residual {residual / rounding * _ROUNDING:.0e}")
         if residual <= rounding:
@@ -80,7 +80,7 @@ def _least_squares(gram: Floats, right: Floats) -> Floats:
 
 def _recorded(history: _History, x: Floats, image: Floats, slot: int, known: int, first: int, end: int) -> Floats:
     sums = np.zeros(2 * known + 1)
-    pick(_record, len(x) * DEPTH)(history, x, image, slot, sums, first, end)
+    pick(_record, len(x) * 100)(history, x, image, slot, sums, first, end)
     return sums
 
 

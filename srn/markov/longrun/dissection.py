@@ -12,6 +12,7 @@ from srn.markov.chain import NO_TABLE, Chain, Rows
 
 LEAF = 12  # pieces up to this size are not cut
 NARROW = 12  # long pieces up to this width are eliminated from one end to the other
+_STORING_WORK, _PASSING_WORK = 200.0, 25.0  # for each entry of the factors and of a remainder, in multiplications
 _PLACED = 2**31 - 1
 _STATES_PER_CALL = 4_000_000
 
@@ -237,7 +238,7 @@ def _separates(links: Rows, pieces: _Pieces, state: int, cut: int) -> bool:
 
 @kernel
 def _find_members(plan: Plan, seen: Ints, most_work: float) -> float:
-    """Fill in `start`, `members` and `slot`. Returns the multiplications, or -1 if `members` is too short."""
+    """Fill in `start`, `members` and `slot`. Returns the work, or -1 if `members` is too short."""
     members, links = plan.members, plan.links
     used, top, work = 0, 0, 0.0
     for front in range(len(plan.slot) - 1, -1, -1):
@@ -264,6 +265,7 @@ def _find_members(plan: Plan, seen: Ints, most_work: float) -> float:
         plan.start[front], plan.slot[front] = used, top
         top += rest * rest
         work += (1.0 * size * size * size - 1.0 * rest * rest * rest) / 3
+        work += _STORING_WORK * size * (size - rest) + _PASSING_WORK * rest * rest
         if work > most_work:
             break
     return work

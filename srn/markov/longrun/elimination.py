@@ -16,7 +16,8 @@ from srn.markov.longrun import fronts
 from srn.markov.longrun.dissection import Plan, dissect, single_front
 from srn.markov.longrun.solution import TINY, Potential, Solution
 
-LARGE_FRONT = 128  # larger fronts go through matrix products; so do dense chains of over half this size
+LARGE_FRONT = 512  # larger fronts go through matrix products
+LARGE_DENSE = 64  # and so do larger dense chains, which would otherwise wait for the compiler
 _WORK_PER_CALL = 1e9
 _ATTEMPTS = 5
 
@@ -69,21 +70,20 @@ class Elimination:
         both = np.zeros((2, self._entries))
         self._factors = factors = fronts.Factors(ends - pivots * sizes, both[0], both[1], np.empty(chain.size))
         chance = np.maximum(chain.out.values() / np.repeat(chain.exit_rate, self._degree), TINY)
-        large = sizes > LARGE_FRONT // 2 if self._dense else (sizes > LARGE_FRONT) & (pivots > 2)
+        large = sizes > LARGE_DENSE if self._dense else (sizes > LARGE_FRONT) & (pivots > 16)
         space, small_work = self._space(), self._work[~large].sum()
-        alone = np.flatnonzero(large).tolist()
+        alone, least = np.flatnonzero(large).tolist(), 1.0
         for high, low in pairwise(sorted({*self._batches(), *alone, *(f + 1 for f in alone)}, reverse=True)):
+            if not self._dense:
+                progress.report(f"eliminating: {plan.edge[high] / chain.size:.0%} of the states")
             if large[low]:
-                progress.report(f"eliminating: {1 - self._work[:high].sum() / self._work.sum():.0%}")
                 space.matrix[: sizes[low] ** 2] = 0.0
                 pick(fronts.assemble, 2 * chain.arcs if self._dense else self._entries)(plan, space, chance, low)
-                fronts.eliminate_large(plan, space, factors, low)
+                least = min(least, fronts.eliminate_large(plan, space, factors, low))
             else:
-                pick(fronts.eliminate_small, small_work)(plan, space, chance, factors, high, low)
+                least = min(least, pick(fronts.eliminate_small, small_work)(plan, space, chance, factors, high, low))
         self._vector = self._substituted()
-        self._underflow = TINY * EPSILON
-        if both.min(where=both > 0, initial=1.0) ** 2 < TINY:
-            self._underflow = self._underflow_error()
+        self._underflow = self._underflow_error() if least**2 < TINY else TINY * EPSILON
 
     def _batches(self) -> list[int]:
         """Bounds that cut the fronts into runs short enough for one call."""

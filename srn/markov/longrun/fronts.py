@@ -18,7 +18,7 @@ DIGIT_BITS = 256  # a wide number is mantissa * 2 ** (DIGIT_BITS * exponent), wi
 _DIGIT = 2.0**DIGIT_BITS
 SHIFTS = np.array([1.0, 2.0**-256, 2.0**-512, 2.0**-768, 2.0**-1024, 0.0])
 _NO_EXPONENT = -(2**40)
-_PANEL = 48
+_PANEL = 64
 
 
 class Factors(NamedTuple):
@@ -78,39 +78,58 @@ def assemble(plan: Plan, space: Space, chance: Floats, front: int) -> None:
 
 
 @kernel
-def _add_multiple(target: Floats, factor: float, source: Floats) -> None:
-    for j in range(len(target)):
-        target[j] += factor * source[j]
+def _add_rows(target: Floats, factors: Floats, rows: Floats, stride: int) -> None:
+    """Add to `target` the multiples `factors` of rows that begin `stride` apart. Four at a time saves stores."""
+    whole = len(factors) // 4 * 4
+    for k in range(0, whole, 4):
+        a, b, c, d, at = factors[k], factors[k + 1], factors[k + 2], factors[k + 3], k * stride
+        if a + b + c + d > 0:
+            for j in range(len(target)):
+                first_two = a * rows[at + j] + b * rows[at + stride + j]
+                target[j] += first_two + (c * rows[at + 2 * stride + j] + d * rows[at + 3 * stride + j])
+    for k in range(whole, len(factors)):
+        a = factors[k]
+        for j in range(len(target)):
+            target[j] += a * rows[k * stride + j]
 
 
 @kernel
-def eliminate_small(plan: Plan, space: Space, chance: Floats, factors: Factors, high: int, low: int) -> None:
-    """Assemble and eliminate the fronts below `high`, down to `low`."""
-    matrix = space.matrix
+def eliminate_small(plan: Plan, space: Space, chance: Floats, factors: Factors, high: int, low: int) -> float:
+    """Assemble and eliminate the fronts below `high`, down to `low`, by rows. Returns the least positive factor."""
+    matrix, least = space.matrix, 1.0
     for front in range(high - 1, low - 1, -1):
         _, size, pivots = _members(plan, front)
         for i in range(size * size):
             matrix[i] = 0.0
         assemble(plan, space, chance, front)
-        for k in range(pivots):
-            at, pivot = factors.offset[front] + k * size, 0.0
-            for j in range(k + 1, size):
-                pivot += matrix[k * size + j]
-            factors.pivot[plan.edge[front + 1] + k] = pivot = max(pivot, TINY)
-            for j in range(k + 1, size):
-                factors.upper[at + j], factors.lower[at + j] = matrix[k * size + j] / pivot, matrix[j * size + k]
-            for i in range(k + 1, size):
-                if factors.lower[at + i] > 0:
-                    row = matrix[i * size + k + 1 : (i + 1) * size]
-                    _add_multiple(row, factors.lower[at + i], factors.upper[at + k + 1 : at + size])
-        rest = size - pivots
-        for i in range(rest):
-            for j in range(rest):
-                space.stack[plan.slot[front] + i * rest + j] = matrix[(pivots + i) * size + pivots + j]
+        at, rest = factors.offset[front], size - pivots
+        lower, upper = factors.lower[at:], factors.upper[at:]
+        for i in range(size):
+            row, earlier = matrix[i * size : (i + 1) * size], min(i, pivots)
+            for first in range(0, earlier, 4):
+                end = min(first + 4, earlier)
+                for k in range(first, end):
+                    lower[k * size + i] = row[k]
+                    least = min(least, row[k] if row[k] > 0 else 1.0)
+                    for j in range(k + 1, end):
+                        row[j] += row[k] * upper[k * size + j]
+                _add_rows(row[end:], row[first:end], upper[first * size + end :], size)
+            if i >= pivots:
+                for j in range(rest):
+                    space.stack[plan.slot[front] + (i - pivots) * rest + j] = row[pivots + j]
+                continue
+            pivot = 0.0
+            for j in range(i + 1, size):
+                pivot += row[j]
+                least = min(least, row[j] if row[j] > 0 else 1.0)
+            factors.pivot[plan.edge[front + 1] + i] = pivot = max(pivot, TINY)
+            for j in range(i + 1, size):
+                upper[i * size + j] = row[j] / pivot
+    return least
 
 
-def eliminate_large(plan: Plan, space: Space, factors: Factors, front: int) -> None:
-    """Eliminate an assembled front by matrix products. Each panel of pivots first takes in all earlier ones."""
+def eliminate_large(plan: Plan, space: Space, factors: Factors, front: int) -> float:
+    """The same for one assembled front, by matrix products. Each panel of pivots first takes in all earlier ones."""
     _, size, pivots = _members(plan, front)
     matrix, at, rest = space.matrix[: size * size].reshape(size, size), factors.offset[front], size - pivots
     lower, upper = (part[at : at + pivots * size].reshape(pivots, size) for part in (factors.lower, factors.upper))
@@ -126,6 +145,7 @@ def eliminate_large(plan: Plan, space: Space, factors: Factors, front: int) -> N
     remainder = space.stack[plan.slot[front] :][: rest * rest].reshape(rest, rest)
     np.matmul(lower[:, pivots:].T, upper[:, pivots:], out=remainder)
     remainder += matrix[pivots:, pivots:]
+    return min(part.min(where=part > 0, initial=1.0) for part in (lower, upper))
 
 
 @kernel
@@ -199,9 +219,7 @@ def unfold_rises(plan: Plan, space: Space, factors: Factors, gain: Floats, rises
             row = matrix[k * size + k + 1 : (k + 1) * size]
             for j in range(len(row)):
                 row[j] = -gain[first + k]
-            for i in range(k + 1, size):
-                if factors.upper[at + i] > 0:
-                    _add_multiple(row, factors.upper[at + i], matrix[i * size + k + 1 : (i + 1) * size])
+            _add_rows(row, factors.upper[at + k + 1 : at + size], matrix[(k + 1) * (size + 1) :], size)
             for j in range(k + 1, size):
                 matrix[j * size + k] = -matrix[k * size + j]
             matrix[k * size + k] = 0.0

@@ -12,20 +12,20 @@ from srn.jit import Floats, kernel, pick
 from srn.markov.chain import EPSILON, NO_TABLE, Chain, Rows, entry
 from srn.markov.classes import reachable
 from srn.markov.longrun.aggregation import Level
-from srn.markov.longrun.anderson import milestones
+from srn.markov.longrun.anderson import Step, milestones
 from srn.markov.longrun.solution import TINY, Potential, Solution
-from srn.markov.longrun.sweeps import NO_SOURCE, sweep
+from srn.markov.longrun.sweeps import Equations
 
 ROUNDING = 1e-13  # the least relative error that an iteration claims
 _FLOOR = 1e-250  # the least flow through a state, out of about 1 in all
-WAYS = (1, 1, 1)
+SWEEPS = 4  # in each accelerated step
 
 
 class GaussSeidel:
     """Each method gives None where it converges too slowly, or finds a mode that it cannot resolve."""
 
     name = "gauss-seidel"
-    patience = 60  # steps, for a tenfold fall in the residual
+    patience = 40  # steps, for a tenfold fall in the residual
     rounds = 3
 
     def __init__(self, chain: Chain, tolerance: float, x: Floats | None = None) -> None:
@@ -37,7 +37,7 @@ class GaussSeidel:
             x = np.zeros(chain.size)
             source = np.zeros(chain.size)
             source[0] = 1.0
-            sweep(chain.into, chain.exit_rate, source, 0.0, x, x, 1)
+            Equations(chain.into, chain.exit_rate, source=source).sweep(x, forwards=True)
         self.x = x
         self._normalise(x)
 
@@ -106,19 +106,13 @@ class GaussSeidel:
         return None
 
     def _step(self, old: Floats, new: Floats, spare: Floats) -> None:
-        self._sweeps(self.chain.into, NO_SOURCE, self._floor, WAYS, old, new, spare)
+        Equations(self.chain.into, self.chain.exit_rate, self._floor).sweep_halves(old, new, spare, True, SWEEPS)
 
-    def _sweeps(self, rows, source, floor, ways, old, new, spare):
-        for left, way in zip(range(len(ways), 0, -1), ways):
-            target = new if left % 2 else spare
-            sweep(rows, self.chain.exit_rate, source, floor, old, target, way)
-            old = target
-
-    def _poisson_step(self, gain: Floats):
+    def _poisson_step(self, gain: Floats) -> Step:
         likeliest, spare = self.x.argmax(), np.empty_like(gain)
 
         def step(old: Floats, new: Floats) -> None:
-            self._sweeps(self.chain.out, gain, -math.inf, [-way for way in WAYS[::-1]], old, new, spare)
+            Equations(self.chain.out, self.chain.exit_rate, source=gain).sweep_halves(old, new, spare, False, SWEEPS)
             new -= new[likeliest]
 
         return step

@@ -8,12 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from srn import machine
-from srn.jit import Floats, Ints
+from srn.jit import Floats, Ints, kernel, pick
 from srn.markov.chain import NO_TABLE, Chain, Rows
+from srn.markov.classes import Classes, communicating_classes
+from srn.markov.longrun.dissection import levels
 from srn.markov.longrun.solution import Solution
 from srn.markov.longrun.stationary import Stationary
 
 SMALL_CLASS = 100  # closed classes up to this size are solved together
+QUICK_SIZE = 100_000
+_PASSES = 16
 
 
 class Part(NamedTuple):
@@ -22,6 +26,16 @@ class Part(NamedTuple):
     states: Ints | slice
     arcs: Ints | slice
     solver: Stationary
+
+
+def classes_of(chain: Chain) -> Classes:
+    """Most large chains are irreducible, which a few passes in memory order show ten times sooner than a search."""
+    if chain.size > QUICK_SIZE and chain.exit_rate.all() and levels(chain).min() == 0:
+        returns = np.arange(chain.size, dtype=np.int32) == 0
+        for attempt in range(_PASSES):
+            if pick(_mark_returns, chain.arcs)(chain.out.start, chain.out.column, returns, attempt % 2 == 0):
+                return Classes(np.zeros(chain.size, np.int32), np.ones(1, np.bool_))
+    return communicating_classes(chain.out)
 
 
 def closed_parts(chain: Chain, label: Ints, recurrent: Ints, tolerance: float) -> list[Part]:
@@ -92,3 +106,17 @@ def _with_row(rows: Rows, columns: Ints, values: Floats) -> Rows:
         return Rows(start, column, np.concatenate([rows.values(), values]), NO_TABLE)
     codes = np.arange(known, known + len(values), dtype=rows.code.dtype)
     return Rows(start, column, np.concatenate([rows.code, codes]), np.concatenate([rows.table, values]))
+
+
+@kernel
+def _mark_returns(start: Ints, column: Ints, returns: Ints, forwards: bool) -> bool:
+    """Mark the states with an arc to a marked one, and say whether that is all of them."""
+    everywhere = True
+    for count in range(len(returns)):
+        i = count if forwards else len(returns) - 1 - count
+        k = start[i]
+        while not returns[i] and k < start[i + 1]:
+            returns[i] = returns[column[k]]
+            k += 1
+        everywhere = everywhere and returns[i]
+    return everywhere

@@ -23,7 +23,7 @@ PROOF_ARCS = 1_000_000  # iterated chains up to this size have their means brack
 # Work is counted in the multiplications of elimination.
 _FREE_WORK = 1e9
 _MOST_WORK = 5e12
-_SWEEP_WORK = 20  # for each arc
+_SWEEP_WORK = 8  # for each arc
 
 
 class Stationary:
@@ -75,7 +75,7 @@ def _methods(chain: Chain, tolerance: float, classes: int) -> Iterator[Eliminati
         yield Elimination(chain, single_front(chain))
     level = levels(chain)
     widths = np.bincount(level)
-    depth, likely_work = len(widths), float(widths.max()) ** 3
+    depth, likely_work = len(widths), 4 * float(widths.max()) ** 3
     del level
 
     def eliminated(most_work: float, hopeful: bool) -> Iterator[Elimination]:

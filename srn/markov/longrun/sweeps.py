@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,29 +11,42 @@ from srn.markov.chain import Rows, entry
 from srn.markov.longrun.anderson import in_halves
 
 NO_SOURCE = np.empty(0)
+_EXPECTED_SWEEPS = 30
 
 
-def sweep(rows: Rows, exit_rate: Floats, source: Floats, floor: float, old: Floats, new: Floats, way: int) -> None:
-    """Set new[i] = max(source[i] + sum of entry * value, floor) / exit_rate[i], forwards (`way` 1) or backwards (-1).
+class Equations(NamedTuple):
+    """x[i] = max(source[i] + sum of entry * x[column] over row i, floor) / exit_rate[i]."""
 
-    Values come from `new` once their own half has set them, and else from `old`. `source` may be empty.
-    """
-    run = partial(pick(_sweep, len(rows.column)), rows, exit_rate, source, floor, old, new, way)
-    if old is new:
-        run(0, len(old))
-    else:
-        in_halves(run, len(old))
+    rows: Rows
+    exit_rate: Floats
+    floor: float = -np.inf
+    source: Floats = NO_SOURCE
+
+    def sweep(self, x: Floats, forwards: bool, first: int = 0, end: int | None = None) -> None:
+        pick(_sweep, _EXPECTED_SWEEPS * len(self.rows.column))(self, x, forwards, first, end or len(x))
+
+    def sweep_halves(self, old: Floats, new: Floats, spare: Floats, forwards: bool, times: int) -> None:
+        """Sweep from `old` to `new`. Each half has its own copy, so that timing cannot change what it reads."""
+
+        def fill(first: int, end: int) -> None:
+            (spare if first else new)[:] = old
+
+        def sweep(first: int, end: int) -> None:
+            self.sweep(spare if first else new, forwards, first, end)
+
+        def share(first: int, end: int) -> None:
+            (new if first else spare)[first:end] = (spare if first else new)[first:end]
+
+        for job in [fill, *[sweep, share] * times]:
+            in_halves(job, len(old))
 
 
 @kernel
-def _sweep(
-    rows: Rows, exit_rate: Floats, source: Floats, floor: float, old: Floats, new: Floats, way: int, first: int, end: int
-) -> None:
+def _sweep(equations: Equations, x: Floats, forwards: bool, first: int, end: int) -> None:
+    rows, exit_rate, floor, source = equations
     for count in range(end - first):
-        i = first + count if way > 0 else end - 1 - count
-        low = first if way > 0 else i + 1
+        i = first + count if forwards else end - 1 - count
         total = source[i] if len(source) else 0.0
         for k in range(rows.start[i], rows.start[i + 1]):
-            j = rows.column[k]
-            total += entry(rows, k) * (new[j] if (j >= low) & (j < low + count) else old[j])
-        new[i] = max(total, floor) / exit_rate[i]
+            total += entry(rows, k) * x[rows.column[k]]
+        x[i] = max(total, floor) / exit_rate[i]

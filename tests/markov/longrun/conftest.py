@@ -10,7 +10,7 @@ def method(request, monkeypatch):
     monkeypatch.setattr(stationary, "METHODS", (request.param, *fallback))
     monkeypatch.setattr(parts, "SMALL_CLASS", 100 if request.param == "sparse gth" else 1)
     monkeypatch.setattr(dissection, "LEAF", 1)
-    monkeypatch.setattr(elimination, "LARGE_FRONT", 12)
+    monkeypatch.setattr(elimination, "LARGE_DENSE", 6)
     monkeypatch.setattr(aggregation, "COARSEST", 3)
     monkeypatch.setattr(anderson, "PARALLEL_SIZE", 10)
     return request.param
