@@ -219,7 +219,7 @@ class LongRun:
 
 
 def _joined(methods: list[str]) -> str:
-    return ", ".join(sorted(set(methods) - {_EXACT})) or _EXACT
+    return ", ".join(sorted({name for method in methods for name in method.split(", ")} - {_EXACT})) or _EXACT
 
 
 def _out_of_range(what: str) -> AnalysisError:

@@ -39,10 +39,10 @@ class Level:
             return
         balance = Equations(self.rows, self.exit_rate, self.floor)
         balance.sweep(x, forwards=True)
-        x *= self.correction(x)
+        x *= self._correction(x)
         balance.sweep(x, forwards=False)
 
-    def correction(self, x: Floats) -> Floats:
+    def _correction(self, x: Floats) -> Floats:
         """The factors for x that balance the flows between lumps."""
         if coarse := self._next:
             coarse.rows.code.fill(TINY)

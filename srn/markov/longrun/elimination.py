@@ -16,7 +16,7 @@ from srn.markov.longrun import fronts
 from srn.markov.longrun.dissection import Plan, dissect, single_front
 from srn.markov.longrun.solution import TINY, Potential, Solution
 
-LARGE_FRONT = 512  # larger fronts go through matrix products
+LARGE_FRONT = 320  # larger fronts go through matrix products
 LARGE_DENSE = 64  # and so do larger dense chains, which would otherwise wait for the compiler
 _WORK_PER_CALL = 1e9
 _ATTEMPTS = 5
@@ -27,12 +27,33 @@ def memory_for(plan: Plan) -> float:
     return 8.0 * (2.2 * (pivots @ sizes) + 2 * sizes.max() ** 2 + (plan.slot + (sizes - pivots) ** 2).max())
 
 
+def factorise(chain: Chain, plan: Plan) -> fronts.Factors:
+    """Eliminate every state of the chain of jumps, whose classes are all closed."""
+    (pivots, sizes), dense = plan.shapes(), len(plan.slot) == 1
+    ends, work = np.cumsum(pivots * sizes), _work(plan)
+    lower, upper = np.zeros((2, ends[-1]))
+    factors = fronts.Factors(ends - pivots * sizes, lower, upper, np.empty(chain.size))
+    chance = np.maximum(chain.out.values() / _by_arc(chain, chain.exit_rate), TINY)
+    large = sizes > LARGE_DENSE if dense else (sizes > LARGE_FRONT) & (pivots > 16)
+    space, small_work, least = _space(plan), work[~large].sum(), 1.0
+    alone = np.flatnonzero(large).tolist()
+    for high, low in pairwise(sorted({*_batches(work), *alone, *(front + 1 for front in alone)}, reverse=True)):
+        if not dense:
+            progress.report(f"eliminating: {plan.edge[high] / chain.size:.0%} of the states")
+        if large[low]:
+            space.matrix[: sizes[low] ** 2] = 0.0
+            pick(fronts.assemble, 2 * chain.arcs if dense else ends[-1])(plan, space, chance, low)
+            least = min(least, fronts.eliminate_large(plan, space, factors, low))
+        else:
+            least = min(least, pick(fronts.eliminate_small, small_work)(plan, space, chance, factors, high, low))
+    return factors._replace(least=float(least))
+
+
 class Elimination:
     """The factors of a chain whose classes are all closed. Rounding grows with the distance in `level`, if given."""
 
     def __init__(self, chain: Chain, plan: Plan, level: Ints | None = None) -> None:
         self.chain, self._level = chain, level
-        self._degree = chain.out.start[1:] - chain.out.start[:-1]
         self._dense = len(plan.slot) == 1
         self._factor(plan)
         for _ in range(_ATTEMPTS):
@@ -54,47 +75,20 @@ class Elimination:
     def potential(self, gain: Floats) -> Potential:
         self._reroot(1e-6)  # gains until a rare root are long sums that cancel
         chain, plan, rises = self.chain, self._plan, np.zeros(self.chain.arcs)
-        folded, space = self._folded(gain), self._space()
-        for low, high in pairwise(self._batches()):
-            pick(fronts.unfold_rises, self._work.sum())(plan, space, self._factors, folded, rises, low, high)
+        folded, space, work = self._folded(gain), _space(plan), _work(plan)
+        for low, high in pairwise(_batches(work)):
+            pick(fronts.unfold_rises, work.sum())(plan, space, self._factors, folded, rises, low, high)
         slack = self.solve().slack
-        error = np.repeat(slack, self._degree) @ np.abs(chain.out.values() * rises) + 4 * slack @ np.abs(gain)
+        error = _by_arc(chain, slack) @ np.abs(chain.out.values() * rises) + 4 * slack @ np.abs(gain)
         return Potential(rises, float(error))
 
     def _factor(self, plan: Plan) -> None:
-        chain, (pivots, sizes) = self.chain, plan.shapes()
-        ends = np.cumsum(pivots * sizes)
-        self._plan, self._entries, self._widest = plan, int(ends[-1]), int(sizes.max())
-        self._work = pivots * sizes * (sizes - pivots / 1.5)
+        pivots, sizes = plan.shapes()
+        self._plan, self._factors = plan, factorise(self.chain, plan)
+        self._entries, self._widest = len(self._factors.lower), int(sizes.max())
         self._roots = plan.edge[:-1][pivots == sizes][::-1] - 1  # the last position of each class
-        both = np.zeros((2, self._entries))
-        self._factors = factors = fronts.Factors(ends - pivots * sizes, both[0], both[1], np.empty(chain.size))
-        chance = np.maximum(chain.out.values() / np.repeat(chain.exit_rate, self._degree), TINY)
-        large = sizes > LARGE_DENSE if self._dense else (sizes > LARGE_FRONT) & (pivots > 16)
-        space, small_work = self._space(), self._work[~large].sum()
-        alone, least = np.flatnonzero(large).tolist(), 1.0
-        for high, low in pairwise(sorted({*self._batches(), *alone, *(f + 1 for f in alone)}, reverse=True)):
-            if not self._dense:
-                progress.report(f"eliminating: {plan.edge[high] / chain.size:.0%} of the states")
-            if large[low]:
-                space.matrix[: sizes[low] ** 2] = 0.0
-                pick(fronts.assemble, 2 * chain.arcs if self._dense else self._entries)(plan, space, chance, low)
-                least = min(least, fronts.eliminate_large(plan, space, factors, low))
-            else:
-                least = min(least, pick(fronts.eliminate_small, small_work)(plan, space, chance, factors, high, low))
         self._vector = self._substituted()
-        self._underflow = self._underflow_error() if least**2 < TINY else TINY * EPSILON
-
-    def _batches(self) -> list[int]:
-        """Bounds that cut the fronts into runs short enough for one call."""
-        done = np.cumsum(self._work)
-        return [0, *np.searchsorted(done, np.arange(_WORK_PER_CALL, done[-1], _WORK_PER_CALL)).tolist(), len(done)]
-
-    def _space(self) -> fronts.Space:
-        pivots, sizes = self._plan.shapes()
-        stack = np.empty((self._plan.slot + (sizes - pivots) ** 2).max())
-        row, rows = np.empty((2, self.chain.size), np.int32)
-        return fronts.Space(np.empty(self._widest**2), stack, row, rows)
+        self._underflow = self._underflow_error() if self._factors.least**2 < TINY else TINY * EPSILON
 
     def _substituted(self) -> Floats:
         """Probabilities from visits, whose ratios may lie far outside the range of doubles."""
@@ -139,3 +133,25 @@ class Elimination:
         assert plan
         self._factor(plan)
         return True
+
+
+def _by_arc(chain: Chain, values: Floats) -> Floats:
+    return values.repeat(chain.out.start[1:] - chain.out.start[:-1])
+
+
+def _work(plan: Plan) -> Floats:
+    """About the multiplications in each front."""
+    pivots, sizes = plan.shapes()
+    return pivots * sizes * (sizes - pivots / 1.5)
+
+
+def _batches(work: Floats) -> list[int]:
+    """Bounds that cut the fronts into runs short enough for one call."""
+    done = work.cumsum()
+    return [0, *done.searchsorted(np.arange(_WORK_PER_CALL, done[-1], _WORK_PER_CALL)).tolist(), len(done)]
+
+
+def _space(plan: Plan) -> fronts.Space:
+    pivots, sizes = plan.shapes()
+    row, rows = np.empty((2, len(plan.order)), np.int32)
+    return fronts.Space(np.empty(sizes.max() ** 2), np.empty((plan.slot + (sizes - pivots) ** 2).max()), row, rows)

@@ -28,6 +28,7 @@ class Factors(NamedTuple):
     lower: Floats  # p[i, k]
     upper: Floats  # p[k, j] / d
     pivot: Floats  # d, by position
+    least: float = 1.0  # no positive entry is smaller
 
 
 class Space(NamedTuple):
@@ -40,14 +41,14 @@ class Space(NamedTuple):
 
 
 @kernel
-def _members(plan: Plan, front: int) -> tuple[int, int, int]:
+def members_of(plan: Plan, front: int) -> tuple[int, int, int]:
     """Where a front's members begin, their number, and how many of them are pivots."""
     return plan.start[front + 1], plan.start[front] - plan.start[front + 1], plan.edge[front] - plan.edge[front + 1]
 
 
 @kernel
 def _locate_remainder(plan: Plan, space: Space, child: int) -> int:
-    begin, size, pivots = _members(plan, child)
+    begin, size, pivots = members_of(plan, child)
     for i in range(size - pivots):
         space.rows[i] = space.row[plan.members[begin + pivots + i]]
     return size - pivots
@@ -56,7 +57,7 @@ def _locate_remainder(plan: Plan, space: Space, child: int) -> int:
 @kernel
 def assemble(plan: Plan, space: Space, chance: Floats, front: int) -> None:
     """Add the arcs at a front's pivots, and its children's remainders, to a matrix of zeros."""
-    begin, size, pivots = _members(plan, front)
+    begin, size, pivots = members_of(plan, front)
     matrix, links, first = space.matrix, plan.links, plan.edge[front + 1]
     for i in range(size):
         space.row[plan.members[begin + i]] = i
@@ -98,7 +99,7 @@ def eliminate_small(plan: Plan, space: Space, chance: Floats, factors: Factors, 
     """Assemble and eliminate the fronts below `high`, down to `low`, by rows. Returns the least positive factor."""
     matrix, least = space.matrix, 1.0
     for front in range(high - 1, low - 1, -1):
-        _, size, pivots = _members(plan, front)
+        _, size, pivots = members_of(plan, front)
         for i in range(size * size):
             matrix[i] = 0.0
         assemble(plan, space, chance, front)
@@ -130,7 +131,7 @@ def eliminate_small(plan: Plan, space: Space, chance: Floats, factors: Factors, 
 
 def eliminate_large(plan: Plan, space: Space, factors: Factors, front: int) -> float:
     """The same for one assembled front, by matrix products. Each panel of pivots first takes in all earlier ones."""
-    _, size, pivots = _members(plan, front)
+    _, size, pivots = members_of(plan, front)
     matrix, at, rest = space.matrix[: size * size].reshape(size, size), factors.offset[front], size - pivots
     lower, upper = (part[at : at + pivots * size].reshape(pivots, size) for part in (factors.lower, factors.upper))
     for first in range(0, pivots, _PANEL):
@@ -152,7 +153,7 @@ def eliminate_large(plan: Plan, space: Space, factors: Factors, front: int) -> f
 def count_visits(plan: Plan, factors: Factors, shifts: Floats, mantissa: Floats, exponent: Ints) -> None:
     """The visits to each position for one to the root of its class, as wide numbers."""
     for front in range(len(plan.slot)):
-        begin, size, pivots = _members(plan, front)
+        begin, size, pivots = members_of(plan, front)
         for k in range(pivots - 1, -1, -1):
             total, top, at = 0.0, _NO_EXPONENT, factors.offset[front] + k * size
             for i in range(k + 1, size):
@@ -179,7 +180,7 @@ def count_visits(plan: Plan, factors: Factors, shifts: Floats, mantissa: Floats,
 def fold_gains(plan: Plan, factors: Factors, gain: Floats) -> None:
     """Turn the gain of one visit to each position into the gain from there until a later position is reached."""
     for front in range(len(plan.slot) - 1, -1, -1):
-        begin, size, pivots = _members(plan, front)
+        begin, size, pivots = members_of(plan, front)
         for k in range(pivots):
             here, at = plan.members[begin + k], factors.offset[front] + k * size
             gain[here] = gain[here] / factors.pivot[here] if k < size - 1 else 0.0
@@ -191,7 +192,7 @@ def fold_gains(plan: Plan, factors: Factors, gain: Floats) -> None:
 def unfold_gains(plan: Plan, factors: Factors, gain: Floats) -> None:
     """Turn folded gains into the gain until the root is reached."""
     for front in range(len(plan.slot)):
-        begin, size, pivots = _members(plan, front)
+        begin, size, pivots = members_of(plan, front)
         for k in range(pivots - 1, -1, -1):
             total, at = 0.0, factors.offset[front] + k * size
             for j in range(k + 1, size):
@@ -207,7 +208,7 @@ def unfold_rises(plan: Plan, space: Space, factors: Factors, gain: Floats, rises
     """
     matrix, links = space.matrix, plan.links
     for front in range(low, high):
-        begin, size, pivots = _members(plan, front)
+        begin, size, pivots = members_of(plan, front)
         first, rest = plan.edge[front + 1], size - pivots
         for i in range(size):
             space.row[plan.members[begin + i]] = i

@@ -78,8 +78,9 @@ class GaussSeidel:
         doubt = self._settle(weights, goal)
         if doubt is None:
             return False
-        hidden = Level(self.chain.into, self.chain.exit_rate, self._floor, whole=True).correction(self.x)
-        hidden *= self.x.sum() / _dot(self.x, hidden)
+        hidden = self.x.copy()
+        Level(self.chain.into, self.chain.exit_rate, self._floor, whole=True).cycle(hidden)
+        hidden /= self.x * (hidden.sum() / self.x.sum())
         hidden -= 1
         doubt += 2 * np.abs(hidden, out=hidden)
         self._doubt = doubt

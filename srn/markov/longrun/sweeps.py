@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from srn.markov.longrun.anderson import in_halves
 
 NO_SOURCE = np.empty(0)
 _EXPECTED_SWEEPS = 30
+_DAMPING = 0.1
 
 
 class Equations(NamedTuple):
@@ -22,31 +24,36 @@ class Equations(NamedTuple):
     floor: float = -np.inf
     source: Floats = NO_SOURCE
 
-    def sweep(self, x: Floats, forwards: bool, first: int = 0, end: int | None = None) -> None:
-        pick(_sweep, _EXPECTED_SWEEPS * len(self.rows.column))(self, x, forwards, first, end or len(x))
+    def sweep(self, x: Floats, forwards: bool) -> None:
+        pick(_sweep, _EXPECTED_SWEEPS * len(self.rows.column))(self, x, forwards, 0.0, 0, len(x))
 
     def sweep_halves(self, old: Floats, new: Floats, spare: Floats, forwards: bool, times: int) -> None:
-        """Sweep from `old` to `new`. Each half has its own copy, so that timing cannot change what it reads."""
+        """Sweep from `old` to `new`. Each half has its own copy, so that timing cannot change what it reads.
+
+        The first sweep is damped: sweeps can be periodic, and a whole period would pass for convergence.
+        """
+        run = pick(_sweep, _EXPECTED_SWEEPS * len(self.rows.column))
 
         def fill(first: int, end: int) -> None:
             (spare if first else new)[:] = old
 
-        def sweep(first: int, end: int) -> None:
-            self.sweep(spare if first else new, forwards, first, end)
+        def sweep(first: int, end: int, damping: float = 0.0) -> None:
+            run(self, spare if first else new, forwards, damping, first, end)
 
         def share(first: int, end: int) -> None:
             (new if first else spare)[first:end] = (spare if first else new)[first:end]
 
-        for job in [fill, *[sweep, share] * times]:
+        for job in [fill, partial(sweep, damping=_DAMPING), share, *[sweep, share] * (times - 1)]:
             in_halves(job, len(old))
 
 
 @kernel
-def _sweep(equations: Equations, x: Floats, forwards: bool, first: int, end: int) -> None:
+def _sweep(equations: Equations, x: Floats, forwards: bool, damping: float, first: int, end: int) -> None:
     rows, exit_rate, floor, source = equations
     for count in range(end - first):
         i = first + count if forwards else end - 1 - count
         total = source[i] if len(source) else 0.0
         for k in range(rows.start[i], rows.start[i + 1]):
             total += entry(rows, k) * x[rows.column[k]]
-        x[i] = max(total, floor) / exit_rate[i]
+        value = max(total, floor) / exit_rate[i]
+        x[i] = value + damping * (x[i] - value) if damping > 0 else value
