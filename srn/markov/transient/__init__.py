@@ -98,22 +98,27 @@ def gradient(chain: Chain, start: Floats, reward: Floats, time: float, accumulat
 
 
 def _estimates(problem: Problem) -> list[Estimate]:
-    """Where late times call for implicit steps, early ones are left to another method."""
-    chain, time = problem.chain, problem.time
-    if squaring.seconds(chain, time) > (run := resolvent.seconds(chain, time[:1])):
-        late = uniformisation.seconds(chain, time) > 2 * run
-        if late.any() and not late.all():
-            groups = {side: iter(_estimates(problem.only(late == side))) for side in (True, False)}
-            return [next(groups[side]) for side in late.tolist()]
-    method, (values, errors, proved) = _first_to_succeed(
-        chain,
-        time,
+    """Implicit steps serve only the latest times, and then the choice is made again for the rest."""
+    found: dict[int, Estimate] = {}
+    waiting = np.arange(len(problem.time))
+    while len(waiting):
+        latest = problem.time[waiting] >= problem.time[waiting].max() / resolvent.SPAN
+        method, (values, errors, proved) = _answers(problem.only(waiting), latest)
+        done = waiting[latest] if method == "resolvent" else waiting
+        for query, value, error in zip(done.tolist(), values.tolist(), errors.tolist(), strict=True):
+            found[query] = Estimate(value, error + UNDERFLOW, "bound" if proved else "estimate", method)
+        waiting = waiting[~latest & (method == "resolvent")]
+    return [found[query] for query in range(len(found))]
+
+
+def _answers(problem: Problem, latest: Ints) -> tuple[str, Answers]:
+    return _first_to_succeed(
+        problem.chain,
+        problem.time,
         squaring=lambda _: _checked(squaring.solve(problem), problem.tolerance),
         uniformisation=lambda budget: _checked(uniformisation.solve(problem, budget), problem.tolerance),
-        resolvent=lambda budget: resolvent.solve(problem, budget),
+        resolvent=lambda budget: resolvent.solve(problem.only(latest), budget),
     )
-    pairs = zip(values.tolist(), (errors + UNDERFLOW).tolist(), strict=True)
-    return [Estimate(value, error, "bound" if proved else "estimate", method) for value, error in pairs]
 
 
 def _first_to_succeed(chain: Chain, times: Floats, **methods: Callable[[float], T]) -> tuple[str, T]:
@@ -121,7 +126,7 @@ def _first_to_succeed(chain: Chain, times: Floats, **methods: Callable[[float], 
     guesses = {
         "squaring": squaring.seconds(chain, times),
         "uniformisation": uniformisation.LEAST_SECONDS,
-        "resolvent": resolvent.seconds(chain, times),
+        "resolvent": resolvent.seconds(chain),
     }
     costs, reasons = {name: guesses[name] for name in methods}, []
     while costs:
@@ -152,7 +157,7 @@ def _checked(answers: Answers, tolerance: float) -> Answers:
 
 
 def _span(request: Request) -> float:
-    return request.time if request.accumulated else 1.0
+    return float(request.time) if request.accumulated else 1.0
 
 
 def _unchanging(terms: Floats) -> Estimate:

@@ -10,9 +10,8 @@ from srn import machine
 from srn.jit import Floats, kernel, pick
 from srn.markov.chain import EPSILON, NO_TABLE, Chain, Rows
 from srn.markov.longrun.dissection import Plan, dissect
-from srn.markov.longrun.elimination import Elimination, memory_for
-from srn.markov.longrun.fronts import Factors
-from srn.markov.longrun.fronts import _members as members_of
+from srn.markov.longrun.elimination import factorise, memory_for
+from srn.markov.longrun.fronts import Factors, members_of
 from srn.markov.transient.problem import FLOOR
 
 # Iteration is quicker where elimination takes more multiplications than this for each arc.
@@ -50,15 +49,8 @@ class Direct:
             visits[position] = b
             pick(_count_visits, 100 * self._entries)(self.plan, factors, visits)
             self.seconds += self._entries * _SECONDS_PER_ENTRY + len(b) * _SECONDS_PER_STATE
-            yield (b := np.maximum(visits[position] * stay, FLOOR))
-
-
-def factorise(chain: Chain, plan: Plan) -> Factors:
-    elimination = Elimination.__new__(Elimination)
-    elimination.chain, elimination._degree, elimination._dense = chain, np.diff(chain.out.start), False
-    with np.errstate(all="ignore"):
-        elimination._factor(plan)
-    return elimination._factors
+            x = visits[position] * stay
+            yield (b := np.maximum(x * (b.sum() / x.sum()), FLOOR))  # much of the rounding is common to all states
 
 
 def _with_exit(chain: Chain, rate: float) -> Chain:

@@ -6,12 +6,13 @@ The iteration works on logarithms, so that it weighs every state alike, however 
 from __future__ import annotations
 
 from collections.abc import Generator
+from itertools import count
 
 import numpy as np
 
 from srn import machine
 from srn.jit import Floats
-from srn.markov.chain import Chain
+from srn.markov.chain import EPSILON, Chain
 from srn.markov.transient.levels import Hierarchy
 from srn.markov.transient.problem import FLOOR, Unfit
 
@@ -21,6 +22,7 @@ _ORDER = 8  # of extrapolation
 _FIRST_REGROUPINGS = (1, 3, 7)
 _REGROUP_EVERY = 40
 _MOST_CYCLES = 400
+_NOISE = 2e-14  # in the change that one cycle makes
 _SECONDS_PER_ARC = 2e-9
 _SECONDS_PER_STATE = 6e-8
 
@@ -30,22 +32,25 @@ class Multilevel:
         if chain.arcs > 2**29 or not machine.fits(100 * chain.arcs + 8 * (2 * _MEMORY + 2 * _ORDER + 50) * chain.size):
             raise Unfit("lacks the memory")
         self.chain, self.seconds = chain, 0.0
-        self._last_change = max(1e-4 * min(tolerance, 1e-6), 2e-14)
+        self._settled, self._drift = 1e-4 * min(tolerance, 1e-6), 0.0
 
     def error(self, steps: int, _: int) -> float:
-        """The relative error that some steps leave."""
-        return 5 * steps * self._last_change
+        """The relative error that the latest steps have left."""
+        return 4 * self._drift + 16 * EPSILON * steps
 
     def steps(self, shift: float, b: Floats) -> Generator[Floats, None, None]:
         """b R, b R², ... for R = s (sI - Q)⁻¹, where s is `shift`."""
         x, trend, regroupings = np.maximum(b, FLOOR), _Trend(), set(_FIRST_REGROUPINGS)
         hierarchy, mixer = Hierarchy(self.chain, shift, np.ones(len(b))), _Anderson(len(b))
-        while True:
+        self._drift = 0.0
+        for step in count(1):
+            settled = max(self._settled * min(1, 100 / step), _NOISE)  # so that many steps do not add up to much
             for cycle in range(1, _MOST_CYCLES):
                 image = hierarchy.cycle(x, b)
                 self.seconds += hierarchy.work * _SECONDS_PER_ARC + len(b) * _SECONDS_PER_STATE
                 change = _log_ratio(image, x)
-                if np.abs(change).max() <= self._last_change:
+                if (largest := float(np.abs(change).max())) <= settled:
+                    self._drift += largest
                     break
                 if cycle in regroupings or cycle % _REGROUP_EVERY == 0:
                     x, hierarchy, mixer = image, Hierarchy(self.chain, shift, image), _Anderson(len(b))

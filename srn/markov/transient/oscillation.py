@@ -20,9 +20,9 @@ Steps = Callable[[float, Floats], Iterator[Floats]]
 _DECAY = 30.0
 # A mode oscillates if its frequency is over this many times its rate of decay.
 _QUALITY = 2.5
-# One probe takes _PROBE_STEPS steps, and finds frequencies within a factor _PROBE_RANGE of their rate.
-_PROBE_STEPS = 12
-_PROBE_RANGE = 4.0
+# A probe takes _PROBE_STEPS steps. It finds the frequencies from about their rate up to _PROBE_RANGE times that.
+_PROBE_STEPS = 13
+_PROBE_RANGE = 8.0
 
 
 def hidden_frequency(chain: Chain, steps: Steps, mass: Floats, least: float, time: float, visible: float) -> float:
@@ -32,16 +32,20 @@ def hidden_frequency(chain: Chain, steps: Steps, mass: Floats, least: float, tim
     lasting = math.sqrt(2 * _DECAY * chain.exit_rate.max() / time)
     net = pick(_most_net_flow, 100 * chain.arcs)(chain.out, chain.into, np.sqrt(weight), np.zeros(chain.size))
     start, norm = np.sqrt(weight) * np.random.default_rng(0).random(chain.size), (weight > 0) / np.sqrt(mass)
-    found, shift = 0.0, visible * _PROBE_RANGE
-    while shift / _PROBE_RANGE < min(lasting, net):
-        iterates = np.array([x * norm for x in islice(steps(shift, start), _PROBE_STEPS)])
-        found = max([found, *_lasting_frequencies(iterates, shift, time)])
-        shift *= _PROBE_RANGE**2
-    return found if found > visible else 0.0
+    modes, shift = [np.empty((3, 0))], visible
+    while shift < min(lasting, net):
+        modes.append(_oscillations(np.array([x * norm for x in islice(steps(shift, start), _PROBE_STEPS)]), shift))
+        shift *= _PROBE_RANGE
+    frequency, decay, doubt = np.hstack(modes)
+    alive = (decay - doubt) * time < _DECAY
+    # Harmonics are found only roughly, but they decay sooner than their fundamental.
+    for base in np.flatnonzero(~alive):
+        alive &= (frequency < 0.8 * frequency[base]) | (decay * frequency[base] < 0.8 * decay[base] * frequency)
+    return float(frequency[alive & (frequency > visible)].max(initial=0.0))
 
 
-def _lasting_frequencies(iterates: Floats, shift: float, time: float) -> Floats:
-    """From Ritz values of the step, each allowed to be out by its residual."""
+def _oscillations(iterates: Floats, shift: float) -> Floats:
+    """Rows of frequency, rate of decay, and uncertainty, from the Ritz values of the step and their residuals."""
     triangle = np.linalg.qr(iterates.T, mode="r")
     left, singular, right = np.linalg.svd(triangle[:, :-1], full_matrices=False)
     kept = singular > 1e-8 * singular[0]
@@ -51,7 +55,7 @@ def _lasting_frequencies(iterates: Floats, shift: float, time: float) -> Floats:
     near = np.abs(values) > 0.02
     values, residuals = values[near], residuals[near]
     rates, doubt = shift * (1 - 1 / values), shift * residuals / np.abs(values) ** 2
-    return rates.imag[(rates.imag > -_QUALITY * rates.real) & ((rates.real + doubt) * time > -_DECAY)]
+    return np.array([rates.imag, -rates.real, doubt])[:, rates.imag > _QUALITY * np.abs(rates.real)]
 
 
 @kernel

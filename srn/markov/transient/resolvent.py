@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from srn import progress
-from srn.jit import Floats, Ints
+from srn.jit import Floats
 from srn.markov.chain import Chain
 from srn.markov.transient import inversion
 from srn.markov.transient.direct import Direct
@@ -24,33 +24,30 @@ _FIRST_STAGES = 40
 _REFINEMENT = 3
 _MOST_STAGES = 30_000
 # One run serves times up to this many times its shortest.
-_SPAN = 4.0
+SPAN = 4.0
 _FINEST_TOLERANCE = 1e-11
 _MOST_JUMPS = 1e40
 _SECONDS_TO_COMPILE = 2.0
 _SECONDS_PER_ARC = 2e-6  # of one run
 
 
-def seconds(chain: Chain, times: Floats) -> float:
-    runs = len(np.unique(np.floor(np.log(times.max() / times) / math.log(_SPAN))))
-    return _SECONDS_TO_COMPILE + runs * (chain.arcs + 3 * chain.size) * _SECONDS_PER_ARC
+def seconds(chain: Chain) -> float:
+    return _SECONDS_TO_COMPILE + (chain.arcs + 3 * chain.size) * _SECONDS_PER_ARC
 
 
 def solve(problem: Problem, budget: float) -> Answers:
+    """The times are within a factor SPAN."""
     stepper = _stepper(problem.chain, float(problem.time.max()), problem.tolerance)
     value, error = np.zeros((2, len(problem.time)))
-    waiting = np.ones(len(value), np.bool_)
-    while waiting.any():
-        queries, stages = np.flatnonzero(waiting & (problem.time >= problem.time[waiting].max() / _SPAN)), _FIRST_STAGES
-        waiting[queries] = False
-        while len(queries):
-            began = stepper.seconds
-            value[queries], error[queries], needed = _run(problem, queries, stepper, stages)
-            if needed == stages:
-                queries = queries[~(error[queries] <= problem.tolerance * value[queries] + UNDERFLOW)]
-            if len(queries):
-                stages = _refined(stages, needed, stepper, began, budget)
-    return Answers(np.maximum(value, 0.0), error)
+    queries, stages = np.arange(len(value)), _FIRST_STAGES
+    while True:
+        began = stepper.seconds
+        value[queries], error[queries], needed = _run(problem.only(queries), stepper, stages)
+        if needed == stages:
+            queries = queries[~(error[queries] <= problem.tolerance * value[queries] + UNDERFLOW)]
+        if not len(queries):
+            return Answers(np.maximum(value, 0.0), error)
+        stages = _refined(stages, needed, stepper, began, budget)
 
 
 def distribution(chain: Chain, start: Floats, time: float, tolerance: float, budget: float) -> Answers:
@@ -64,11 +61,9 @@ def distribution(chain: Chain, start: Floats, time: float, tolerance: float, bud
             if count == stages:
                 centre = x
         error = inversion.disagreement(sums / MASS)
+        error += stepper.error(len(weights), np.count_nonzero(centre > tolerance * MASS)) * centre / MASS
         needed = _stages_to_see(stepper, centre, tolerance, time, stages)
-        if (
-            needed == stages
-            and error.sum() + stepper.error(stages, np.count_nonzero(x > tolerance * MASS)) <= tolerance
-        ):
+        if needed == stages and error.sum() <= tolerance:
             return Answers(np.maximum(sums[0] / MASS, 0.0), error)
         stages = _refined(stages, needed, stepper, began, budget)
 
@@ -81,10 +76,10 @@ def _stepper(chain: Chain, time: float, tolerance: float) -> Direct | Multilevel
     return Direct.if_cheap(chain) or Multilevel(chain, tolerance)
 
 
-def _run(problem: Problem, queries: Ints, stepper: Direct | Multilevel, stages: int) -> tuple[Floats, Floats, int]:
+def _run(problem: Problem, stepper: Direct | Multilevel, stages: int) -> tuple[Floats, Floats, int]:
     """Values and errors from `stages` steps to the shortest time, and the stages that it takes to trust them."""
-    shortest = float(problem.time[queries].min())
-    times = problem.time[queries] / shortest * stages
+    shortest = float(problem.time.min())
+    times = problem.time / shortest * stages
     steps = stepper.steps(stages / shortest, problem.start * MASS)
     means, needed = [np.zeros(len(problem.rewards))], math.ceil(times.max()) + 2
     while len(means) < needed:
@@ -97,8 +92,8 @@ def _run(problem: Problem, queries: Ints, stepper: Direct | Multilevel, stages: 
         at = np.array(means).T
         totals = at.cumsum(axis=1)
         series = [
-            totals[problem.reward[query]] / time if problem.averaged[query] else at[problem.reward[query]]
-            for query, time in zip(queries, times, strict=True)
+            totals[reward] / time if averaged else at[reward]
+            for reward, averaged, time in zip(problem.reward, problem.averaged, times, strict=True)
         ]
         needed = max(map(inversion.terms_needed, series, times))
     steps.close()

@@ -17,16 +17,11 @@ from srn.markov.transient.stepping import BLOCK, SMALLEST, Walk, jumps_of, stepp
 _SECONDS_PER_ARC = 6e-10
 # How few states hold mass shows only on the way, so the method is worth a try whenever others cost more than this.
 LEAST_SECONDS = 0.05
+_GRADIENT_PASSES = 7
 # The share of the tolerance that truncation may take. More digits cost few more steps.
 _TRUNCATION = 1e-3
 # A first pass drops mass below this at the ends of the window. Results too small for that get a second pass.
 _CUTOFF = 1e-45
-
-
-def seconds(chain: Chain, times: Floats) -> Floats:
-    """For each time, if every state holds mass."""
-    means = np.minimum(float(chain.exit_rate.max()) * np.minimum(times, 1e150), 1e150)
-    return (means + 7 * np.sqrt(means) + 20) * ((chain.arcs + 3 * chain.size) * _SECONDS_PER_ARC)
 
 
 def solve(problem: Problem, budget: float) -> Answers:
@@ -63,7 +58,7 @@ def gradient(
 ) -> Gradient:
     """An arc's derivative sums, over the steps, the mass at its source times the gain in value across it."""
     mean = _mean_jumps(chain, time, tolerance)
-    if (cost := 6 * float(seconds(chain, np.array(time)))) > budget:
+    if (cost := _GRADIENT_PASSES * (mean + 50) * (chain.arcs + 3 * chain.size) * _SECONDS_PER_ARC) > budget:
         raise OverBudget(cost)
     sizes = np.abs(reward)[None]
     problem = Problem(
