@@ -16,6 +16,10 @@ _CGROUPS = (
 )
 
 
+class OutOfMemory(AnalysisError):
+    """The work was refused because it would not fit."""
+
+
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -60,7 +64,7 @@ def fits(size: float) -> bool:
 def require_memory(size: float, purpose: str) -> None:
     """Refuse work that the system would otherwise end by killing the process."""
     if not fits(size):
-        raise AnalysisError(
+        raise OutOfMemory(
             f"{purpose} needs about {size / 1e9:.2g} GB more, and {free_memory() / 1e9:.2g} GB are free",
             note="Make the model smaller, free some memory, or estimate the measures with `srn simulate`.",
         )

@@ -118,7 +118,8 @@ class _Search:
         arc_bytes = arcs * (4 + self.arcs.transition.itemsize + 8 * self.varying)
         needed = arc_bytes + markings * (8 * words + 32)
         if not machine.fits(needed - held + (0 if self.max_states else arc_bytes + markings * _SOLVING_BYTES)):
-            raise growth.too_large(self._graph(), f"the {self.known:,} markings that fit in this machine's memory")
+            limit = f"the {self.known:,} markings that fit in this machine's memory"
+            raise growth.too_large(self._graph(), limit, machine.OutOfMemory)
 
     def _resize(self, markings: int, arcs: int) -> None:
         """In place, which spares a copy. No view of these arrays outlives the call that made it."""

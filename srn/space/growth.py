@@ -41,12 +41,12 @@ def refuse_if_unbounded(graph: Graph) -> None:
             return
 
 
-def too_large(graph: Graph, limit: str) -> AnalysisError:
+def too_large(graph: Graph, limit: str, kind: type[AnalysisError] = AnalysisError) -> AnalysisError:
     """The error for a graph that is cut off, naming the places whose largest counts were still rising."""
     early, late = _most_tokens(graph, 0, (graph.size + 1) // 2), _most_tokens(graph, graph.size // 2, graph.size)
     rising = [place for place in np.argsort(early - late, kind="stable").tolist() if late[place] > early[place]]
     growing = ", ".join(f"`{graph.net.places[place]}` (up to {late[place]:,})" for place in rising[:8])
-    return AnalysisError(
+    return kind(
         f"the net has more than {limit}; " + (f"still growing: {growing}" if rising else "no place is still growing"),
         graph.net.place_spans[rising[0]] if rising else None,
         "If the net is bounded, raise `--max-states` or make the model smaller. " + _WAYS_OUT.format(them="a place"),
