@@ -1,0 +1,108 @@
+"""`srn run`"""
+
+from __future__ import annotations
+
+import argparse
+import codecs
+import json
+import sys
+from contextlib import suppress
+
+from srn import files, formats, language
+from srn.analysis.result import jsonable
+from srn.cli import options, output
+from srn.cli.status import clear_progress
+from srn.errors import Source
+from srn.formats.cspl.running import Run, Settings, run_model
+
+_LONGEST_INPUT = 1000  # characters of one word
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="MODEL.c", help="an SPNP model, written in CSPL")
+    parser.add_argument("--format", choices=("out", "json"), help="default: SPNP's layout, or JSON for a .json file")
+    parser.add_argument("-o", "--output", metavar="FILE", help="also write the results here, as SPNP's .out file")
+    help_text = "relative error (default 1e-9; for a simulation, FOP_SIM_ERROR or 1e-2)"
+    parser.add_argument("--tolerance", type=float, metavar="X", help=help_text)
+    options.add_max_states(parser)
+    parser.add_argument("--seed", type=int, metavar="N", help="for a simulation, in place of IOP_SIM_SEED")
+
+
+def run(args: argparse.Namespace) -> int:
+    output.check_target(args)
+    as_json = args.format == "json" or (args.format is None and (args.output or "").lower().endswith(".json"))
+    terminal = _Terminal(quiet=as_json)
+    finished = run_model(_source(args.file), terminal, Settings(args.tolerance, args.max_states, args.seed))
+    text = "".join(terminal.listed)
+    if as_json:
+        text = json.dumps(jsonable(_report(finished, "".join(terminal.own))), indent=2) + "\n"
+        output.write(None, text)
+    if args.output:
+        files.write_text(args.output, text)
+    return 0
+
+
+def _source(path: str) -> Source:
+    """Labels in a legacy code page are taken as Latin-1, which keeps different names apart."""
+    data = formats.read_bytes(path)
+    source = language.decode(data, path)
+    return language.decode(data.decode("latin-1").encode(), path) if _is_legacy(data) else source
+
+
+def _is_legacy(data: bytes) -> bool:
+    return b"\0" not in data and "\ufffd" in data.decode(errors="replace") and not data.startswith(codecs.BOM_UTF8)
+
+
+def _report(finished: Run, printed: str) -> dict[str, object]:
+    fields = ("value", "error", "error_kind", "method")
+    return {
+        "parameters": finished.parameters,
+        "states": finished.states and finished.states._asdict(),
+        "measures": {record["label"]: {field: record.get(field) for field in fields} for record in finished.records},
+        "results": finished.records,
+        "printed": printed,
+        "warnings": finished.warned,
+    }
+
+
+class _Terminal:
+    """Keeps the listing and the model's own output apart, and shows both unless it is `quiet`."""
+
+    def __init__(self, quiet: bool) -> None:
+        self.quiet = quiet
+        self.listed: list[str] = []
+        self.own: list[str] = []
+        self._line_is_open = False
+
+    def listing(self, text: str) -> None:
+        self.listed.append(text)
+        self._show("\n" * self._line_is_open + text)  # scripts look for its words at the start of a line
+
+    def printed(self, text: str, to_errors: bool) -> None:
+        if to_errors:
+            clear_progress()
+            sys.stderr.write(text)
+        elif text:
+            self.own.append(text)
+            self._show(text)
+
+    def _show(self, text: str) -> None:
+        if not self.quiet:
+            output.write(None, text)
+            self._line_is_open = not text.endswith("\n")
+
+    def warning(self, text: str) -> None:
+        output.warn([text])
+
+    def word(self, prompt: str) -> str:
+        if sys.stdin is None:
+            return ""
+        if sys.stdin.isatty():
+            sys.stdout.flush()
+            self.printed(f"{prompt}: ", to_errors=True)
+            sys.stderr.flush()
+        word = ""
+        with suppress(UnicodeDecodeError):
+            while len(word) < _LONGEST_INPUT and (letter := sys.stdin.read(1)) and not (word and letter.isspace()):
+                word += letter.strip()
+        return word

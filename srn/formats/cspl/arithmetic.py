@@ -1,0 +1,189 @@
+"""C's conversions and operators, on plain numbers and on expressions. What C would wrap around is an error here."""
+
+from __future__ import annotations
+
+import math
+import operator
+import struct
+from collections.abc import Callable
+from typing import Any
+
+from srn.errors import ModelError
+from srn.formats.cspl import limits
+from srn.formats.cspl.algebra import Algebra, is_condition, possible_values
+from srn.formats.cspl.values import BOOL, FALSE, FLOAT, INT, TRUE, Fault, Number, Scalar, common
+from srn.model.expr import ZERO, Expr
+from srn.model.limits import WHOLE
+
+COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+SHIFTS = ("<<", ">>")
+BITWISE = ("&", "|", "^", *SHIFTS)
+TOO_DEEP = f"this value is nested past the limit of {limits.DEPTH} operations"
+_ON_CONDITIONS = {"&": "and", "|": "or", "^": "!="}
+_SPLITTER = 2.0**29 + 1  # Veltkamp's: it leaves the 24 leading bits of a double
+
+
+def _quotient(a: int, b: int) -> int:
+    if b == 0:
+        raise Fault("division by zero")
+    return a // b if (a < 0) == (b < 0) else -(-a // b)
+
+
+def _ratio(a: float, b: float) -> float:
+    return a / b if b else a * math.copysign(math.inf, b)
+
+
+def _single(value: float) -> float:
+    try:
+        return struct.unpack("<f", struct.pack("<f", value))[0]
+    except OverflowError:
+        raise Fault("overflow: this value does not fit in `float`") from None
+
+
+_REAL: dict[str, Callable[[Any, Any], Any]] = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": _ratio}
+_WHOLE = _REAL | {
+    "/": _quotient,
+    "%": lambda a, b: a - b * _quotient(a, b),
+    "&": operator.and_,
+    "|": operator.or_,
+    "^": operator.xor,
+    "<<": operator.lshift,
+    ">>": operator.rshift,
+}
+
+
+def is_symbolic(value: object) -> bool:
+    return type(value) is Number and type(value.value) is Expr
+
+
+class Arithmetic:
+    def __init__(self, algebra: Algebra) -> None:
+        self.algebra = algebra
+
+    def expr(self, number: Number) -> Expr:
+        return number.value if type(number.value) is Expr else self.algebra.number(number.value)
+
+    def typed(self, kind: Scalar, node: Expr) -> Number:
+        """The number that an expression is, which is plain again if it has become constant."""
+        if node.op != "number":
+            return Number(kind, node)
+        return Number(kind, node.value if kind.real else int(node.value))
+
+    def truth(self, number: Number) -> Number:
+        if type(number.value) is Expr:
+            return Number(INT, self.algebra.truth(number.value))
+        return TRUE if number.value else FALSE
+
+    def convert(self, number: Number, kind: Scalar) -> Number:
+        if number.type is kind:
+            return number
+        if kind is BOOL:
+            return Number(BOOL, self.truth(number).value)
+        value = number.value
+        if type(value) is not Expr:
+            return self.fitted(kind, float(value) if kind.real else int(value) if math.isfinite(value) else math.inf)
+        if number.type.real and not kind.real:
+            return self.checked(kind, self.algebra.node("trunc", value))
+        wider = kind.low <= number.type.low and number.type.high <= kind.high
+        return Number(kind, value) if wider and not kind.real else self.checked(kind, value)
+
+    def fitted(self, kind: Scalar, value: float) -> Number:
+        if kind.real:
+            return Number(kind, _single(value) if kind is FLOAT else value)
+        if not kind.low <= value <= kind.high:
+            raise Fault(f"overflow: this value does not fit in `{kind.name}`")
+        return Number(kind, value)
+
+    def checked(self, kind: Scalar, node: Expr) -> Number:
+        """An expression as a value of this type: rounded if it is a float, and held to its range if it is whole."""
+        algebra = self.algebra
+        if node.op == "number":
+            return self.fitted(kind, node.value if kind.real else int(node.value))
+        if node.depth > limits.DEPTH:
+            raise Fault(TOO_DEEP)
+        if kind.real:
+            return self.typed(kind, self._rounded(node) if kind is FLOAT else node)
+        size, natural = algebra.facts[node]
+        low, high = max(kind.low, 1 - WHOLE), min(kind.high, WHOLE - 1)
+        checks = [] if size <= high else [algebra.node("<=", node, algebra.number(high))]
+        if not natural and -size < low:
+            checks.append(algebra.node(">=", node, algebra.number(low)))
+        if checks:
+            overflow = algebra.undefined(f"overflow: this value does not fit in `{kind.name}`")
+            node = algebra.bounded(algebra.node("if", algebra.node("and", *checks), node, overflow), high, low == 0)
+        return Number(kind, node)
+
+    def _rounded(self, node: Expr) -> Expr:
+        algebra = self.algebra
+        if is_condition(node) or node.op == "tokens":
+            return node
+        if node.op == "if" and possible_values(node):
+            return algebra.mapped(node, lambda leaf: leaf if leaf.reads else algebra.number(_single(leaf.value)))
+        scaled = algebra.node("*", node, algebra.number(_SPLITTER))
+        rounded = algebra.node("+", scaled, algebra.node("+", node, algebra.node("neg", scaled)))
+        return algebra.bounded(rounded, *algebra.facts[node])
+
+    def negated(self, number: Number) -> Number:
+        kind = common(number.type)
+        if type(number.value) is Expr:
+            negative = self.algebra.node("neg", number.value)
+            return Number(kind, negative) if kind.real else self.checked(kind, negative)
+        return self.fitted(kind, -number.value)
+
+    def needs_values(self, op: str, a: Number, b: Number) -> bool:
+        """Whether `binary` can only do this with plain numbers."""
+        if op not in BITWISE or not (is_symbolic(a) or is_symbolic(b)):
+            return False
+        return op not in _ON_CONDITIONS or not all(is_condition(self.expr(operand)) for operand in (a, b))
+
+    def binary(self, op: str, a: Number, b: Number) -> Number:
+        kind = common(a.type, b.type)
+        if kind.real and op not in _REAL and op not in COMPARISONS:
+            raise ModelError(f"`{op}` needs whole numbers" + "; use `fmod` for reals" * (op == "%"))
+        if op in SHIFTS:
+            kind = common(a.type)
+            if not 0 <= b.value < 8 * kind.size:
+                raise Fault(f"this shift is negative, or wider than `{kind.name}`")
+        a, b = self.convert(a, kind), self.convert(b, kind)
+        if type(a.value) is Expr or type(b.value) is Expr:
+            return self._symbolic(op, kind, self.expr(a), self.expr(b))
+        if op in COMPARISONS:
+            return TRUE if COMPARISONS[op](a.value, b.value) else FALSE
+        return self.fitted(kind, (_REAL if kind.real else _WHOLE)[op](a.value, b.value))
+
+    def _symbolic(self, op: str, kind: Scalar, a: Expr, b: Expr) -> Number:
+        algebra, node = self.algebra, self.algebra.node
+        if op in ("==", "!=") and is_condition(a) and b.op == "number" and is_condition(b):
+            return Number(INT, a if (op == "==") == bool(b.value) else algebra.negation(a))
+        if op in COMPARISONS:
+            return self.typed(INT, node(op, a, b))
+        if op in _ON_CONDITIONS:
+            return self.typed(kind, node(_ON_CONDITIONS[op], a, b))
+        if op == "-":
+            op, b = "+", node("neg", b)
+        if kind.real:
+            return self.checked(kind, node(op, a, b))
+        if op == "+" and b.op == "number" and a.op == "+" and len(a.args) == 2 and a.args[1].op == "number":
+            a, b = a.args[0], node("+", a.args[1], b)  # counting down from the marking stays one subtraction
+        if op == "%":
+            return self.checked(kind, self.remainder(a, b))
+        if op == "/":
+            natural = algebra.facts[a].natural and algebra.facts[b].natural
+            quotient = node("//", a, b) if natural else node("trunc", node("/", a, b))
+            return self.checked(kind, algebra.bounded(quotient, algebra.facts[a].size))
+        return self.checked(kind, node(op, a, b))
+
+    def remainder(self, a: Expr, b: Expr) -> Expr:
+        """With the sign of `a`, where our own `%` has that of `b`."""
+        node, facts = self.algebra.node, self.algebra.facts
+        b = b if facts[b].natural else node("abs", b)
+        if facts[a].natural:
+            return node("%", a, b)
+        return node("if", node("<", a, ZERO), node("neg", node("%", node("neg", a), b)), node("%", a, b))

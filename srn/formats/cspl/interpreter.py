@@ -1,0 +1,354 @@
+"""Run C. The same code runs the main program on plain numbers, and callbacks on an unknown marking."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from pycparser import c_ast
+
+from srn.errors import Error, ModelError
+from srn.formats.cspl import limits
+from srn.formats.cspl.algebra import Algebra
+from srn.formats.cspl.arithmetic import COMPARISONS, Arithmetic, is_symbolic
+from srn.formats.cspl.declarations import Declarations, Scope, Variable
+from srn.formats.cspl.paths import Paths
+from srn.formats.cspl.statements import Statements
+from srn.formats.cspl.syntax import is_string, number_literal, string_bytes
+from srn.formats.cspl.values import (
+    BOOL,
+    CHAR,
+    DOUBLE,
+    FALSE,
+    INT,
+    LONG,
+    NOTHING,
+    NULL,
+    SIZE,
+    TRUE,
+    VOID,
+    ArrayOf,
+    Block,
+    Choice,
+    Fault,
+    Function,
+    Number,
+    Pointer,
+    PointerTo,
+    Scalar,
+    Type,
+    Unknown,
+    Value,
+    cells,
+    characters,
+    common,
+    size_of,
+)
+from srn.model.expr import ONE
+
+_TAKEN = {"i": INT, "I": INT, "d": DOUBLE, "D": DOUBLE, "x": DOUBLE}
+
+
+class Interpreter:
+    """`builtins` holds the names that need no declaration. `lift` sees each number stored in a global."""
+
+    def __init__(self, builtins: Mapping[str, Value]) -> None:
+        self.builtins = dict(builtins)
+        self.lift: Callable[[str, Value], Value] = lambda name, value: value
+        self.globals: Scope = {}
+        self.budget = limits.Budget()
+        self.algebra = Algebra(self.budget)
+        self.arithmetic = Arithmetic(self.algebra)
+        self.paths = Paths(self.arithmetic)
+        self.declarations = Declarations(self)
+        self.statements = Statements(self)
+        self._active: list[Function] = []
+        self._constants: dict[c_ast.Node, Value] = {}
+        self._evaluators: dict[type, Callable[[Any, Scope], Value]] = {
+            c_ast.Constant: self._constant,
+            c_ast.ID: self._name,
+            c_ast.ArrayRef: lambda node, scope: self.read(self._address(node, scope)),
+            c_ast.UnaryOp: self._unary,
+            c_ast.BinaryOp: self._binary,
+            c_ast.TernaryOp: self._ternary,
+            c_ast.Assignment: self._assignment,
+            c_ast.Cast: self._cast,
+            c_ast.FuncCall: self._call,
+            c_ast.ExprList: lambda node, scope: [self.evaluate(each, scope) for each in node.exprs][-1],
+            **self.statements.evaluators,
+        }
+
+    def load(self, tree: c_ast.FileAST) -> None:
+        """Define the file's functions and globals."""
+        definitions: dict[str, c_ast.FuncDef] = {}
+        for node in tree.ext:
+            if isinstance(node, c_ast.FuncDef) and definitions.setdefault(node.decl.name, node) is not node:
+                raise ModelError(f"`{node.decl.name}` is defined twice", node.coord)
+        for node in tree.ext:
+            declaration = node.decl if isinstance(node, c_ast.FuncDef) else node
+            definition = definitions.get(getattr(declaration, "name", ""))
+            if definition is None:
+                self.evaluate(node, self.globals)
+            elif not isinstance(declaration.type, c_ast.FuncDecl):
+                raise ModelError(f"`{declaration.name}` is also the name of a function", node.coord)
+            elif declaration.name not in self.globals or node is definition:
+                result = self.declarations.resolve(declaration.type.type, self.globals)
+                self.globals[declaration.name] = Function(declaration.name, result, definition)
+
+    def evaluate(self, node: Any, scope: Scope) -> Value:
+        """Evaluate an expression, or execute a statement."""
+        try:
+            self.budget.spend(1)
+            evaluator = self._evaluators.get(type(node))
+            if evaluator is None:
+                raise ModelError("this construct is not supported here")
+            return evaluator(node, scope)
+        except Error as failure:
+            if failure.problems[0].span is None:
+                failure.problems[0] = failure.problems[0]._replace(span=node.coord)
+            raise
+
+    def lookup(self, name: str, scope: Scope) -> Any:
+        found = scope.get(name) or self.globals.get(name) or self.builtins.get(name)
+        if found is None:
+            raise ModelError(f"`{name}` is not declared")
+        return found
+
+    def condition(self, node: Any, scope: Scope) -> Number:
+        value = self.evaluate(node, scope)
+        self.algebra.span = node.coord
+        return self.arithmetic.truth(value if type(value) is Number else self.number(value, BOOL))
+
+    def number(self, value: Value, kind: Scalar) -> Number:
+        converted = self.convert(value, kind)
+        assert isinstance(converted, Number)
+        return converted
+
+    def convert(self, value: Value, kind: Type) -> Value:
+        if kind is VOID:
+            return NOTHING
+        if type(value) is Number and type(kind) is Scalar:
+            return self.arithmetic.convert(value, kind)
+        if type(value) is Choice and isinstance(kind, PointerTo):
+            return value
+        if type(value) in (Choice, Unknown):
+            return self.paths.each(value, lambda each: self.convert(each, kind))
+        if kind is BOOL:
+            return Number(BOOL, int(value != NULL))
+        if isinstance(kind, PointerTo):
+            if value in (FALSE, NULL):
+                return NULL
+            if isinstance(value, Function) or (isinstance(value, Pointer) and kind.target in (value.target, VOID)):
+                return value
+            raise ModelError("a pointer can only be made from one of its own type")
+        raise ModelError("a number is needed here")
+
+    def read(self, address: Value) -> Value:
+        if not isinstance(address, Pointer):
+            return self._through(address, self.read)
+        if type(address.target) is ArrayOf:
+            return address.first()
+        value = self.paths.load(address)
+        if type(value) is Unknown:
+            raise Fault(value.reason)
+        return value
+
+    def write(self, address: Value, value: Value) -> Value:
+        if not isinstance(address, Pointer):
+            return self._through(address, lambda each: self.write(each, value))
+        if type(address.target) is ArrayOf:
+            raise ModelError("an array cannot be assigned; copy its elements, or use `strcpy`")
+        value = self.convert(value, address.target)
+        if type(address) is Variable and not address.block.serial and not self.paths.tracing:
+            value = self.lift(address.block.name, value)
+        return self.paths.store(address, value)
+
+    def _through(self, address: Value, action: Callable[[Value], Value]) -> Value:
+        if type(address) not in (Choice, Unknown):
+            raise ModelError("an array or a pointer is needed here")
+        return self.paths.each(address, action)
+
+    def _address(self, node: Any, scope: Scope) -> Value:
+        if type(node) is c_ast.ID and type(found := self.lookup(node.name, scope)) is Variable:
+            return found
+        if type(node) is c_ast.ArrayRef:
+            array, index = self.evaluate(node.name, scope), self.evaluate(node.subscript, scope)
+            self.algebra.span = node.coord
+            return self.operate("+", array, index)
+        if type(node) is c_ast.UnaryOp and node.op == "*":
+            return self.evaluate(node.expr, scope)
+        raise ModelError("a variable is needed here", node.coord)
+
+    def _constant(self, node: c_ast.Constant, scope: Scope) -> Value:
+        if node not in self._constants:
+            if is_string(node):
+                text = characters(string_bytes(node.value))
+                self._constants[node] = Pointer(Block(node.value, text, literal=True), 0, CHAR, 0, len(text))
+            else:
+                kind, value = number_literal(node)
+                self._constants[node] = self.convert(Number(DOUBLE if kind.real else kind, value), kind)
+        return self._constants[node]
+
+    def _name(self, node: c_ast.ID, scope: Scope) -> Value:
+        found = self.lookup(node.name, scope)
+        return self.read(found) if type(found) is Variable else found
+
+    def _cast(self, node: c_ast.Cast, scope: Scope) -> Value:
+        value = self.evaluate(node.expr, scope)
+        self.algebra.span = node.coord
+        return self.convert(value, self.declarations.resolve(node.to_type, scope))
+
+    def _unary(self, node: c_ast.UnaryOp, scope: Scope) -> Value:
+        op = node.op
+        if op == "sizeof":
+            return Number(SIZE, size_of(self.declarations.type_of(node.expr, scope)))
+        if op == "!":
+            return self.arithmetic.binary("==", self.condition(node.expr, scope), FALSE)
+        if op == "&":
+            function = type(node.expr) is c_ast.ID and self.lookup(node.expr.name, scope)
+            return function if isinstance(function, Function) else self._address(node.expr, scope)
+        if op.endswith(("++", "--")):
+            address = self._address(node.expr, scope)
+            before, self.algebra.span = self.read(address), node.coord
+            after = self.write(address, self.operate(op[-1], before, TRUE))
+            return before if op[0] == "p" else after
+        value, self.algebra.span = self.evaluate(node.expr, scope), node.coord
+        if op == "*":
+            return self.paths.each(value, lambda each: each if isinstance(each, Function) else self.read(each))
+        number = value if type(value) is Number else self.number(value, INT)
+        if op == "-":
+            return self.arithmetic.negated(number)
+        kind = common(number.type)
+        if op == "~":
+            if kind.real:
+                raise ModelError("`~` needs a whole number")
+            return self.operate("-", Number(kind, -1 if kind.low else kind.high), number)
+        return self.convert(number, kind)
+
+    def _binary(self, node: c_ast.BinaryOp, scope: Scope) -> Value:
+        if node.op == "&&":
+            left = self.condition(node.left, scope)
+            return self.paths.branch(left, lambda: self.condition(node.right, scope), lambda: FALSE)
+        if node.op == "||":
+            left = self.condition(node.left, scope)
+            return self.paths.branch(left, lambda: TRUE, lambda: self.condition(node.right, scope))
+        a, b = self.evaluate(node.left, scope), self.evaluate(node.right, scope)
+        self.algebra.span = node.coord
+        return self.operate(node.op, a, b)
+
+    def operate(self, op: str, a: Value, b: Value) -> Value:
+        each = self.paths.each
+        if type(a) is Number and type(b) is Number and not self.arithmetic.needs_values(op, a, b):
+            return self.arithmetic.binary(op, a, b)
+        if isinstance(a, Pointer) and type(b) is Number and is_symbolic(b) and op in "+-" and not b.type.real:
+            return self._element(a, b if op == "+" else self.arithmetic.negated(b))
+        if type(a) in (Choice, Unknown) or is_symbolic(a):
+            return each(a, lambda plain: self.operate(op, plain, b))
+        if type(b) in (Choice, Unknown) or is_symbolic(b):
+            return each(b, lambda plain: self.operate(op, a, plain))
+        if type(a) is Number and op == "+":
+            a, b = b, a
+        if isinstance(a, Pointer) and type(b) is Number and op in "+-" and not b.type.real:
+            return a.moved(b.value if op == "+" else -b.value)
+        if isinstance(a, Pointer) and isinstance(b, Pointer) and a.block is b.block and op in ("-", *COMPARISONS):
+            step = cells(a.target)
+            return self.operate(op, Number(LONG, a.offset // step), Number(LONG, b.offset // step))
+        if op in ("==", "!="):
+            same = (NULL if a == FALSE else a) == (NULL if b == FALSE else b)
+            return TRUE if same == (op == "==") else FALSE
+        raise ModelError(f"`{op}` cannot take these operands")
+
+    def _element(self, array: Pointer, index: Number) -> Value:
+        """The address of the element that the marking picks."""
+        self.paths.settle(index.value)
+        step, node = cells(array.target), self.algebra.node
+        indices = range((array.start - array.offset) // step, (array.end - array.offset) // step + 1)
+        arms = [(node("==", index.value, self.algebra.number(k)), array.moved(k)) for k in indices]
+        return Choice((*arms, (ONE, Unknown(f"this reaches outside the array `{array.block.name}`"))))
+
+    def _ternary(self, node: c_ast.TernaryOp, scope: Scope) -> Value:
+        kind = self.declarations.type_of(node, scope)
+        return self.paths.branch(
+            self.condition(node.cond, scope),
+            lambda: self.convert(self.evaluate(node.iftrue, scope), kind),
+            lambda: self.convert(self.evaluate(node.iffalse, scope), kind),
+        )
+
+    def _assignment(self, node: c_ast.Assignment, scope: Scope) -> Value:
+        value, address = self.evaluate(node.rvalue, scope), self._address(node.lvalue, scope)
+        self.algebra.span = node.coord
+        return self.write(address, value if node.op == "=" else self.operate(node.op[:-1], self.read(address), value))
+
+    def _call(self, node: c_ast.FuncCall, scope: Scope) -> Value:
+        function = self.evaluate(node.name, scope)
+        arguments = [self.evaluate(argument, scope) for argument in node.args.exprs] if node.args else []
+        self.algebra.span = node.coord
+        return self.paths.each(function, lambda each: self.call(each, arguments))
+
+    def call(self, function: Value, arguments: Sequence[Value] = ()) -> Value:
+        if not isinstance(function, Function):
+            raise ModelError("this is not a function")
+        if function.run:
+            fixed = function.takes.rstrip("*#")
+            _check_count(function, len(fixed), len(arguments), fixed != function.takes)
+            return self._supply(function, arguments, [])
+        if function in self._active:
+            # The marking must not decide how deep a recursion goes, so each of its values is tried in turn.
+            for k, argument in enumerate(arguments):
+                if type(argument) is Number and is_symbolic(argument) and not argument.type.real:
+                    before, after = arguments[:k], arguments[k + 1 :]
+                    return self.paths.each(argument, lambda plain: self.call(function, [*before, plain, *after]))  # noqa: B023
+        if len(self._active) >= limits.CALLS:
+            raise Fault(f"the recursion of `{function.name}` goes past the limit of {limits.CALLS} calls")
+        self._active.append(function)
+        try:
+            result = self.paths.catching("return", lambda: self._enter(function, arguments))
+        finally:
+            self._active.pop()
+        if not arguments and type(result) is Number and is_symbolic(result):
+            self.algebra.labels.setdefault(result.value, function.name)
+        return result
+
+    def _enter(self, function: Function, arguments: Sequence[Value]) -> Value:
+        definition, scope = function.definition, Scope()
+        listed = definition.decl.type.args
+        parameters = [p for p in listed.params if getattr(p, "name", None)] if listed else []
+        _check_count(function, len(parameters), len(arguments), not listed)
+        old_style = {declaration.name: declaration for declaration in definition.param_decls or ()}
+        for parameter, argument in zip(parameters, arguments, strict=False):
+            declared = old_style.get(parameter.name, parameter)
+            kind = INT if isinstance(declared, c_ast.ID) else self.declarations.resolve(declared.type, scope)
+            scope[parameter.name] = self.declarations.parameter(parameter.name, kind, argument)
+        scope["return"] = function.result  # no variable can have this name
+        self.evaluate(definition.body, scope)
+        return function.otherwise or Unknown(f"`{function.name}` ends without returning a value", definition.coord)
+
+    def _supply(self, function: Function, arguments: Sequence[Value], ready: list[Any]) -> Value:
+        """Call a built-in function, with its arguments in the forms that it `takes`."""
+        if len(ready) == len(arguments):
+            assert function.run
+            result = function.run(*ready)
+            if isinstance(function.result, Scalar) and isinstance(result, int | float):
+                return Number(function.result, result)
+            return NOTHING if result is None else result
+
+        def go_on(argument: Any) -> Value:
+            return self._supply(function, arguments, [*ready, argument])
+
+        code, argument = function.takes[min(len(ready), len(function.takes) - 1)], arguments[len(ready)]
+        if code == "s":
+            return self.paths.each_text(argument, go_on)
+        if code in "p#":
+            return self.paths.each(argument, go_on)
+        if code == "*" or (code in "fx" and isinstance(argument, Function)):
+            return go_on(argument)
+        if code == "f":
+            raise ModelError(f"argument {len(ready) + 1} of `{function.name}` must be the name of a function")
+        if code.isupper():
+            return self.paths.each(argument, lambda plain: go_on(self.number(plain, _TAKEN[code]).value))
+        return go_on(self.number(argument, _TAKEN[code]))
+
+
+def _check_count(function: Function, wanted: int, given: int, more: bool) -> None:
+    if given < wanted or (given > wanted and not more):
+        raise ModelError(f"`{function.name}` takes {wanted} argument{'s' * (wanted != 1)}, but is given {given}")

@@ -1,0 +1,31 @@
+"""What one C program may use. A model is data, so nothing that it does is unbounded."""
+
+from srn.errors import ModelError
+from srn.model.limits import NESTING
+
+SOURCE = 2_000_000  # characters in the file
+EXPANSION = 5_000_000  # characters handled in expanding its macros
+STEPS = 10_000_000  # expressions and statements evaluated
+CALLS = 200  # calls in progress at once
+ARRAY = 1_000_000  # elements of one array
+FIELD = 10_000  # width or precision of one `printf` field
+OUTPUT = 20_000_000  # characters printed
+SOLVES = 10_000
+MEASURES = 5_000  # stated by a model that is read as a net
+NODES = 300_000  # operations in all the expressions made from callbacks
+DEPTH = NESTING - 30  # of one such expression; the rest is left for joining its paths
+FIRST_REACH, LAST_REACH = 50, 3_200  # rounds of a loop, or values of a number, that the marking may decide
+TOKENS = 1_000_000  # arithmetic that cannot overflow with this many tokens in each place needs no check
+PYTHON_FRAMES = 20_000
+
+
+class Budget:
+    """The steps that a program has left."""
+
+    def __init__(self) -> None:
+        self.left = STEPS
+
+    def spend(self, steps: int) -> None:
+        self.left -= steps
+        if self.left < 0:
+            raise ModelError(f"the program runs past the limit of {STEPS:,} steps; does this loop ever end?")

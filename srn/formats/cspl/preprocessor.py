@@ -1,0 +1,164 @@
+"""Run pcpp over a model, with built-in headers and bounded work, and keep each token's place in the file."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, NoReturn
+
+import pcpp
+
+from srn.errors import ModelError, Problem, Source, Span
+from srn.formats.cspl import limits
+from srn.formats.cspl.headers import ALWAYS, CONSTANTS, HEADERS
+
+# pcpp's own lexer would split `1e-3`, and then expand a macro called `e`. The groups are named for its token types.
+_SPLICE = r"\\[ \t]*\n"
+_TOKEN = re.compile(
+    rf"""(?P<CPP_WS>[ \t\f\v\r\x1a\xa0]+|\n|//(?:{_SPLICE}|[^\n])*|/\*.*?\*/)
+    |(?P<splice>{_SPLICE})
+    |(?P<unclosed>/\*)
+    |(?P<CPP_INTEGER>\.?[0-9](?:[eEpP][+-]|[\w.])*)
+    |(?P<CPP_ID>[A-Za-z_]\w*)
+    |(?P<CPP_STRING>"(?:[^"\\\n]|\\.)*")
+    |(?P<CPP_CHAR>'(?:[^'\\\n]|\\.)*')
+    |(?P<CPP_DPOUND>\#\#)
+    |(?P<other>\.\.\.|<<=|>>=|->|\+\+|--|<<|>>|&&|\|\||[-+*/%&|^<>=!]=|.)""",
+    re.VERBOSE | re.DOTALL | re.ASCII,
+)
+
+
+class Word(NamedTuple):
+    """A token. One that a macro made has the span of the macro's use."""
+
+    text: str
+    span: Span
+
+
+@dataclass
+class _Token:
+    """A token as pcpp wants it. It passes `source` on to what a macro expands to, and to `on_error`."""
+
+    type: str
+    value: str
+    source: Span
+    lineno: int
+
+
+def preprocess(source: Source, holds: Callable[[list[Word]], bool], warnings: list[Problem]) -> list[Word]:
+    """`holds` decides the condition of an `#if`."""
+    if len(source.text) > limits.SOURCE:
+        raise ModelError(f"{source.name} is longer than the limit of {limits.SOURCE:,} characters for a C model")
+    preprocessor = _Preprocessor(source, holds, warnings)
+    try:
+        tokens = [*_tokens(ALWAYS, lambda *_: Span(source, 0, 0)), *preprocessor.parsegen(source.text)]
+    except (IndexError, AssertionError):  # pcpp takes for granted that a directive is complete
+        raise ModelError("this directive is incomplete", preprocessor.place) from None
+    except RecursionError:
+        raise ModelError("macros are nested too deeply here", preprocessor.place) from None
+    return _words(tokens)
+
+
+def _tokens(text: str, place: Callable[[int, int], Span]) -> Iterator[_Token]:
+    line = 1
+    for match in _TOKEN.finditer(text):
+        kind, value, span = str(match.lastgroup), match[0], place(*match.span())
+        if kind == "unclosed":
+            raise ModelError("this comment is never closed", span)
+        if kind != "splice":
+            blank = kind == "CPP_WS" and value != "\n"
+            yield _Token(kind, " " if blank else re.sub(_SPLICE, "", value) if "\n" in value else value, span, line)
+        line += value.count("\n")
+
+
+def _words(tokens: list[_Token]) -> list[Word]:
+    return [Word(token.value, token.source) for token in tokens if token.value.strip()]
+
+
+class _Preprocessor(pcpp.Preprocessor):
+    def __init__(self, source: Source, holds: Callable[[list[Word]], bool], warnings: list[Problem]) -> None:
+        super().__init__()
+        self.auto_pragma_once_enabled = False
+        self.model, self.holds, self.warnings = source, holds, warnings
+        self.place = Span(source, 0, 0)
+        self.left, self.copies = limits.EXPANSION, 1
+        self.define("__STDC__ 1")
+
+    def group_lines(self, *_: Any) -> Iterator[list[_Token]]:
+        line: list[_Token] = []
+        for token in _tokens(self.model.text + "\n", lambda start, end: Span(self.model, start, end)):
+            line.append(token)
+            if token.value == "\n":
+                yield line
+                line = []
+
+    def include(self, tokens: list[_Token], line: list[_Token]) -> Iterator[_Token]:
+        name = "".join(token.value for token in tokens).strip('<>" ')
+        header = re.split(r"[/\\]", name)[-1].lower()
+        if header not in HEADERS:
+            message = f"`#include` of `{name}` is not supported: a model can open no file; paste its text here"
+            raise ModelError(message, self.place)
+        return _tokens(HEADERS[header], lambda *_: self.place)
+
+    def expand_macros(self, tokens: list[_Token], expanding_from: Any = ()) -> list[_Token]:
+        if not expanding_from and tokens and isinstance(tokens[0].source, Span):
+            self.place = next((token.source for token in tokens if token.value in self.macros), self.place)
+        copies, self.copies = self.copies, 1
+        expanded = super().expand_macros(tokens, list(expanding_from))
+        self.copies = copies
+        self.left -= 10 + copies * sum(len(token.value) + 4 * bool(expanding_from) for token in expanded)
+        if self.left < 0:
+            raise ModelError(f"macros expand past the limit of {limits.EXPANSION:,} characters", self.place)
+        return expanded
+
+    def macro_expand_args(self, macro: Any, args: list[list[_Token]]) -> list[_Token]:
+        """Charge for every copy of the arguments before the copies are made."""
+        uses = len(macro.patch) + len(macro.str_patch)
+        self.left -= uses * max(sum(len(token.value) for token in arg) for arg in args)
+        self.expand_macros([])
+        self.copies = uses
+        replaced = super().macro_expand_args(macro, args)
+        self.copies = 1
+        return replaced
+
+    def evalexpr(self, tokens: list[_Token]) -> tuple[bool, None]:
+        place, rest, resolved = self.place, [token for token in tokens if token.value.strip()], []
+        while rest:
+            token = rest.pop(0)
+            if token.value == "defined":
+                width = 3 if rest[0].value == "(" else 1
+                name, rest = rest[width // 2].value, rest[width:]
+                token = _Token("CPP_INTEGER", str(int(name in self.macros or name in CONSTANTS)), token.source, 0)
+            resolved.append(token)
+        words = _words(self.expand_macros(resolved))
+        if not words:
+            raise ModelError("this directive needs a condition", place)
+        return self.holds([Word(_in_condition(word.text), word.span) for word in words]), None
+
+    def on_directive_handle(self, directive: _Token, *_: Any) -> bool:
+        self.place = directive.source
+        return True
+
+    def on_unknown_macro_in_defined_expr(self, token: _Token) -> bool:
+        return token.value in CONSTANTS
+
+    def on_directive_unknown(self, directive: _Token, tokens: list[_Token], *_: Any) -> bool:
+        text = f"`#{directive.value}` {''.join(token.value for token in tokens)}"
+        if directive.value == "warning":
+            self.warnings.append(Problem(text, directive.source))
+        elif directive.value == "error":
+            raise ModelError(text, directive.source)
+        elif directive.value not in ("pragma", "line", "ident"):
+            raise ModelError(f"unknown directive `#{directive.value}`", directive.source)
+        return True
+
+    def on_error(self, span: Any, line: int, message: str) -> NoReturn:
+        raise ModelError(message[0].lower() + message[1:].strip(), span if isinstance(span, Span) else self.place)
+
+
+def _in_condition(text: str) -> str:
+    """In an `#if`, a name that is no macro is 0, and numbers are long."""
+    if text.isidentifier() and text not in CONSTANTS:
+        return "0L"
+    return text + "L" if text.isdigit() else text

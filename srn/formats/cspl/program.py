@@ -1,0 +1,330 @@
+"""Run a model's functions in SPNP's order, and give `ac_final` its calls."""
+
+from __future__ import annotations
+
+import math
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+from pycparser import c_ast
+
+from srn.errors import AnalysisError, ModelError, Problem, Source, Span
+from srn.formats.cspl import limits
+from srn.formats.cspl.blueprint import Blueprint, Drafter, check_structure
+from srn.formats.cspl.callbacks import Callbacks, Where, is_current
+from srn.formats.cspl.checks import check
+from srn.formats.cspl.headers import CONSTANTS, STDERR, STDOUT
+from srn.formats.cspl.interpreter import Interpreter
+from srn.formats.cspl.library import Library, builtin
+from srn.formats.cspl.options import Options
+from srn.formats.cspl.paths import Cell
+from srn.formats.cspl.preprocessor import Word, preprocess
+from srn.formats.cspl.structure import Callback, Structure, named
+from srn.formats.cspl.syntax import parse
+from srn.formats.cspl.values import DOUBLE, INT, VOID, Fault, Function, Number, Scalar, Value
+from srn.model.expr import ONE, STATUS, ZERO, Expr, shown
+
+_STEADY_METHODS = ("VAL_BATCH", "VAL_REG")
+
+
+class Parsed(NamedTuple):
+    source: Source
+    tree: c_ast.FileAST
+    warnings: list[Problem]
+
+
+class Row(NamedTuple):
+    """A line of `pr_std_average`: a probability, and mean tokens or a throughput."""
+
+    number: int
+    name: str
+    probability: Expr
+    mean: Expr
+
+
+class _Exit(Exception):
+    """`exit(0)`"""
+
+
+@contextmanager
+def deep_stack() -> Iterator[None]:
+    """The parser and the interpreter recurse as deeply as the C text nests."""
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(before, limits.PYTHON_FRAMES))
+    try:
+        yield
+    except RecursionError:
+        raise ModelError("the program's calls and expressions are nested too deeply") from None
+    finally:
+        sys.setrecursionlimit(before)
+
+
+def parsed(source: Source) -> Parsed:
+    warnings: list[Problem] = []
+    return Parsed(source, parse(preprocess(source, _holds, warnings)), warnings)
+
+
+def _holds(condition: list[Word]) -> bool:
+    span = condition[0].span
+    words = [Word(text, span) for text in ("int", "x", "=", "(")] + condition + [Word(text, span) for text in ");"]
+    return bool(Interpreter(CONSTANTS).condition(parse(words).ext[0].init, {}).value)
+
+
+class Program(ABC):
+    """What running a model and reading it have in common. A query is a leaf of the algebra."""
+
+    def __init__(self, model: Parsed) -> None:
+        self.model = model
+        self.warnings = {warning.message: warning for warning in model.warnings}
+        self.interpreter = interpreter = Interpreter(CONSTANTS)
+        self.algebra, self.arithmetic, self.paths = interpreter.algebra, interpreter.arithmetic, interpreter.paths
+        self.library = Library(interpreter, self.warn)
+        self.structure = Structure(self.arithmetic, self.warn)
+        self.callbacks = Callbacks(interpreter, self.structure, self.warn)
+        self.options = Options(self.warn)
+        for part in (self.library, self.structure, self.callbacks, self.options, self):
+            interpreter.builtins |= {function.name: function for function in part.functions()}
+        interpreter.builtins |= self.options.constants(check(model.tree, interpreter.builtins))
+        self.time: Expr | None = None  # of the last solve
+        self.solves = 0
+        self._drafter: Drafter | None = None
+        self._blueprint: Blueprint | None = None
+        self._consulted: dict[Cell, Value] = {}  # by the net's callbacks
+        self._rebound = self._reaching = False
+
+    @abstractmethod
+    def build(self, blueprint: Blueprint, values: dict[str, Expr]) -> None:
+        """Later queries are about this net, with these values of its `parm`s."""
+
+    @abstractmethod
+    def answer(self, query: Callable[[], Expr], name: str) -> Number:
+        """The value of a query on the function `name`."""
+
+    @abstractmethod
+    def show_result(self, label: str, query: Callable[[], Expr]) -> None: ...
+
+    @abstractmethod
+    def show_value(self, label: str, value: Number) -> None: ...
+
+    @abstractmethod
+    def show_averages(self, places: list[Row], transitions: list[Row]) -> None: ...
+
+    @abstractmethod
+    def ask(self, kind: Scalar, prompt: str) -> Number: ...
+
+    def show_time(self, time: Expr) -> None:  # noqa: B027
+        """A solve has been made. Only a run has any use for this call and the next three."""
+
+    def show_counts(self, title: str) -> None: ...  # noqa: B027
+
+    def show_message(self, text: str) -> None: ...  # noqa: B027
+
+    def show_printed(self, to_errors: bool, text: Callable[[], str]) -> None: ...  # noqa: B027
+
+    def warn(self, message: str, span: Span | None = None) -> None:
+        self.warnings.setdefault(message, Problem(message, span or self.algebra.span))
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.options.values.get("IOP_SIMULATION"))
+
+    def execute(self) -> None:
+        self.interpreter.load(self.model.tree)
+        if not self._entry("net"):
+            raise ModelError(f"{self.model.source.name} defines no function `net`, so it is no CSPL model")
+        with suppress(_Exit):
+            self._call("parameters")
+            self._call("options")
+            self.structure.open = True
+            self._call("net")
+            self.structure.open = False
+            check_structure(self.structure, self.warn)
+            self._call("ac_init")
+            self._call("ac_final")
+
+    def _entry(self, name: str) -> Function | None:
+        found = self.interpreter.globals.get(name)
+        return found if isinstance(found, Function) else None
+
+    def _call(self, name: str) -> None:
+        if function := self._entry(name):
+            self.interpreter.call(function)
+
+    def functions(self) -> Iterator[Function]:
+        calls: dict[str, tuple[Scalar, str, Callable[..., Any]]] = {
+            "bind": (VOID, "sd", self._bind),
+            "solve": (VOID, "d", lambda time: self._solve(self.arithmetic.expr(time))),
+            "expected": (DOUBLE, "f", lambda f: self.answer(partial(self._query, "at", f), f.name)),
+            "cum_abs": (DOUBLE, "f", lambda f: self.answer(partial(self._query, "until", f), f.name)),
+            "pr_expected": (VOID, "sf", partial(self._result, "at")),
+            "pr_cum_expected": (VOID, "sf", partial(self._result, "accumulated")),
+            "pr_time_avg_expected": (VOID, "sf", partial(self._result, "averaged")),
+            "pr_cum_abs": (VOID, "sf", partial(self._result, "until")),
+            "pr_mtta": (VOID, "s", partial(self._result, "time_to")),
+            "pr_value": (VOID, "sd", self.show_value),
+            "pr_std_average": (VOID, "", partial(self._averages, "at")),
+            "pr_std_cum_average": (VOID, "", partial(self._averages, "accumulated")),
+            "pr_message": (VOID, "s", self.show_message),
+            "pr_net_info": (VOID, "", partial(self.show_counts, "NET")),
+            "pr_rg_info": (VOID, "", partial(self.show_counts, "RG")),
+            "pr_mc_info": (VOID, "", partial(self.show_counts, "CTMC")),
+            "input": (INT, "s", partial(self.ask, INT)),
+            "finput": (DOUBLE, "s", partial(self.ask, DOUBLE)),
+        }
+        for name in ("print_qcol", "print_qrow", "print_rgraph"):
+            message = f"`{name}` prints nothing here; `srn convert` writes the generator and the markings"
+            calls[name] = VOID, "", partial(self.warn, message)
+        for name, (result, takes, run) in calls.items():
+            yield builtin(name, result, takes, partial(self._outside_callbacks, name, run))
+        yield builtin("printf", VOID, "s*", partial(self._print, STDOUT))
+        yield builtin("fprintf", VOID, "ps*", self._print)
+        yield builtin("puts", VOID, "*", lambda *text: self._print(STDOUT, "%s\n", *text))
+        yield builtin("putchar", VOID, "*", partial(self._print, STDOUT, "%c"))
+        yield builtin("fputs", VOID, "sp", lambda text, stream: self._print(stream, text.replace("%", "%%")))
+        yield builtin("fflush", VOID, "p", lambda stream: None)
+        yield builtin("exit", VOID, "I", self._exit)
+
+    def _outside_callbacks(self, name: str, run: Callable[..., Any], *arguments: Any) -> Any:
+        if self.paths.tracing:
+            raise ModelError(f"`{name}` cannot be called from a guard, rate, multiplicity, reward or `assert`")
+        return run(*arguments)
+
+    def _print(self, stream: Value, pattern: str, *values: Value) -> None:
+        if stream not in (STDOUT, STDERR):
+            raise ModelError("a model can print only to `stdout` and `stderr`")
+        if self.paths.tracing:
+            self.warn("printing from a callback is left out, since callbacks are not run marking by marking")
+        else:
+            self.show_printed(stream == STDERR, lambda: self.library.formatted(pattern, values))
+
+    def _exit(self, status: int) -> None:
+        if status == 0 and not self.paths.tracing:
+            raise _Exit
+        raise (Fault if self.paths.tracing else AnalysisError)(f"the model calls `exit({status})`")
+
+    def _bind(self, name: str, value: Number) -> None:
+        named(self.structure.parms, "parameter", name).value = self.arithmetic.expr(value)
+        if value.value != value.value:
+            raise ModelError(f"the value for `{name}` is not a number")
+        self._rebound = True
+
+    def _solve(self, time: Expr) -> None:
+        if self.structure.open or self._reaching:
+            raise ModelError("`solve` cannot be called from `net` or `ac_reach`")
+        if time.op == "undefined" or (time.op == "number" and time.value < 0):
+            raise ModelError(
+                f"the time must be 0 or more, or `INFINITY`, but is {shown(time.value) if time.op == 'number' else 'nan'}"
+            )
+        self.solves += 1
+        if self.solves > limits.SOLVES:
+            raise ModelError(f"the program passes the limit of {limits.SOLVES:,} solves; does this loop ever end?")
+        span, length = self.algebra.span, self.options.values.get("FOP_SIM_LENGTH")
+        if self.simulated and length is not None and time is not self._simulated_time() and time.value != length:
+            self.warn(f"the time given to `solve` is simulated, and not `FOP_SIM_LENGTH`, which is {shown(length)}")
+        if self._blueprint is None or self._rebound:
+            self.rebuild()
+            self._reaching = True
+            self._call("ac_reach")
+            self._reaching, self.algebra.span = False, span
+        elif not is_current(self._consulted):
+            self.warn(f"{self._changed()} has changed, but as in SPNP the net is only built again after a `bind`")
+        self.time = time
+        self.show_time(time)
+
+    def _changed(self) -> str:
+        names = (block.name for (block, k), value in self._consulted.items() if block.values[k] != value)
+        return f"`{next(names)}`, which the net's functions read,"
+
+    def rebuild(self) -> None:
+        self.build(self.draft(), {name: parm.value for name, parm in self.structure.parms.items() if parm.value})
+
+    def draft(self) -> Blueprint:
+        structure = self.structure
+        for t in structure.transitions.values():
+            if t.parm and structure.parms[t.parm].value is None:
+                raise ModelError(f"the parameter `{t.parm}` has no value; call `bind` before `solve`", t.spans["parm"])
+        if self._drafter is None:
+            self.options.open = False
+            restart = self.algebra.number(self.options.values.get("FOP_ABS_RET_M0", 0))
+            self._drafter = Drafter(self.callbacks, self._entry("assert"), restart)
+            tokens = sum(self.default(place.value or ZERO) for place in structure.places.values())
+            self.algebra.tokens = max(limits.TOKENS, tokens)
+            self.paths.reach = int(min(max(self.paths.reach, tokens + 2, len(structure.places) + 2), limits.LAST_REACH))
+        blueprint, self._consulted = self._drafter.draft(), dict(self.callbacks.consulted)
+        if blueprint != self._blueprint:
+            self.callbacks.forget(Where.REWARD)
+        self._blueprint, self._rebound = blueprint, False
+        return blueprint
+
+    def default(self, node: Expr) -> float:
+        """The value of an expression over parameters."""
+        return node.value
+
+    def _simulated_time(self) -> Expr | None:
+        """What the options alone ask to simulate."""
+        if self.options.values.get("IOP_SIM_RUNMETHOD") in _STEADY_METHODS:
+            return self.algebra.number(math.inf)
+        length = self.options.values.get("FOP_SIM_LENGTH")
+        return None if length is None else self.algebra.number(length)
+
+    def _solved(self) -> tuple[Expr, Blueprint]:
+        if self.time is None and self.simulated and (time := self._simulated_time()):
+            self._solve(time)
+        elif self.time is None and self._entry("parameters") and not self.simulated:
+            self.warn("this model in the style before SPNP 6 calls no `solve`, so it is solved for the steady state")
+            self._solve(self.algebra.number(math.inf))
+        if self.time is None or self._blueprint is None:
+            raise ModelError("there is no result yet: call `solve` first")
+        return self.time, self._blueprint
+
+    def _result(self, kind: str, label: str, function: Function | None = None) -> None:
+        self.show_result(label, partial(self._query, kind, function))
+
+    def _query(self, kind: str, function: Function | None) -> Expr:
+        self._solved()
+        reward = ONE
+        if function:
+            callback = Callback(function, self.algebra.span)
+            self.callbacks.value(callback, DOUBLE, Where.REWARD)  # the next call finds if it read what it changed
+            reward = self.callbacks.value(callback, DOUBLE, Where.REWARD)
+        if reward.reads & STATUS and (self._rebound or not is_current(self._consulted)):
+            self.warn(
+                "`rate` and `enabled` are those of the last `solve`, though a parameter or global has changed since"
+            )
+        return self._query_of(kind, reward)
+
+    def _query_of(self, kind: str, reward: Expr) -> Expr:
+        time, blueprint = self._solved()
+        if time.value == math.inf:
+            kind = {"at": "steady", "averaged": "steady", "accumulated": "until"}.get(kind, kind)
+        if kind in ("until", "time_to") and self.options.values.get("FOP_ABS_RET_M0"):
+            raise ModelError("with `FOP_ABS_RET_M0` no marking is absorbing, so nothing can be summed until absorption")
+        if kind == "at" and self.simulated and self.options.values.get("IOP_SIM_CUMULATIVE"):
+            self.warn(
+                "this is the value at the end of the run, despite `IOP_SIM_CUMULATIVE`; see `pr_time_avg_expected`"
+            )
+        arguments: dict[str, Sequence[Expr]] = {
+            "steady": [reward],
+            "until": [blueprint.absorbed, reward],
+            "time_to": [blueprint.absorbed],
+        }
+        return self.algebra.leaf("query", (kind, tuple(arguments.get(kind, (time, reward)))))
+
+    def _averages(self, kind: str) -> None:
+        leaf, query = self.algebra.leaf, partial(self._query_of, kind)
+        self._solved()
+        places = [
+            Row(k, name, query(self.algebra.node(">", leaf("tokens", name), ZERO)), query(leaf("tokens", name)))
+            for k, name in enumerate(self.structure.places)
+        ]
+        transitions = [
+            Row(k, name, query(leaf("enabled", name)), query(leaf("fires", name)))
+            for k, (name, t) in enumerate(self.structure.transitions.items())
+            if not t.immediate
+        ]
+        self.interpreter.budget.spend(len(places) + len(transitions))
+        self.show_averages(places, transitions)

@@ -1,0 +1,261 @@
+"""Run a model as SPNP would.
+
+A result that is only printed waits, with all output after it, until the net changes or a value is needed. So a loop
+over hundreds of times costs one transient solution.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+from srn.analysis.result import Result, States
+from srn.analysis.study import TOLERANCE, Study
+from srn.errors import Error, ModelError, Source, Span
+from srn.formats.cspl import limits, listing
+from srn.formats.cspl.algebra import may_fail
+from srn.formats.cspl.blueprint import Blueprint
+from srn.formats.cspl.callbacks import parm_key
+from srn.formats.cspl.naming import Namer
+from srn.formats.cspl.paths import OUT_OF_REACH
+from srn.formats.cspl.program import Parsed, Program, Row, deep_stack, parsed
+from srn.formats.cspl.values import DOUBLE, Number, Scalar
+from srn.markov.chain import Estimate
+from srn.model.expr import ZERO, Expr
+from srn.model.net import Measure, Net, Parameter
+
+_T = TypeVar("_T")
+_MOST_WAITING = 20_000
+_LINE = 100  # characters charged for a line that is not yet written
+_QUERY_STEPS = 100
+_KEEPS_VANISHING = ("VAL_REDAFTERRG", "VAL_REDNEVER")
+
+
+class Console(Protocol):
+    def listing(self, text: str) -> None:
+        """What SPNP writes to its `.out` file."""
+
+    def printed(self, text: str, to_errors: bool) -> None:
+        """What the model prints itself."""
+
+    def warning(self, text: str) -> None: ...
+
+    def word(self, prompt: str) -> str:
+        """The next word of the input, or nothing at its end."""
+
+
+class Settings(NamedTuple):
+    tolerance: float | None = None
+    max_states: int | None = None
+    seed: int | None = None
+
+
+class _Waiting(NamedTuple):
+    queries: Sequence[Expr]
+    write: Callable[[], None]
+
+
+def run_model(source: Source, console: Console, settings: Settings) -> Run:
+    with deep_stack():
+        run = Run(parsed(source), console, settings)
+        run.execute()
+    return run
+
+
+class Run(Program):
+    """`records` has an entry for each result that was printed."""
+
+    def __init__(self, model: Parsed, console: Console, settings: Settings) -> None:
+        super().__init__(model)
+        self.console, self.settings = console, settings
+        self.records: list[dict[str, Any]] = []
+        self.parameters: dict[str, float] = {}
+        self.states: States | None = None
+        self._solving: Blueprint | None = None
+        self._answers: dict[Expr, Estimate] = {}
+        self._waiting: list[_Waiting] = []
+        self._room = limits.OUTPUT
+        self.warned: list[str] = []
+        for warning in model.warnings:
+            self._warn_once(str(warning))
+
+    def execute(self) -> None:
+        try:
+            super().execute()
+        except Error:
+            self._flush()
+            raise
+        self._flush()
+
+    def warn(self, message: str, span: Span | None = None) -> None:
+        if message not in self.warnings:
+            super().warn(message, span)
+            self._warn_once(str(self.warnings[message]))
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self.warned:
+            self._use_room(len(text))
+            self.warned.append(text)
+            self.console.warning(text)
+
+    def rebuild(self) -> None:
+        self._far_enough(super().rebuild)
+
+    def build(self, blueprint: Blueprint, values: dict[str, Expr]) -> None:
+        parameters = {name: value.value for name, value in values.items()}
+        if (blueprint, parameters) == (self._solving, self.parameters):
+            return
+        self._flush()
+        if blueprint != self._solving:
+            self._namer = namer = Namer(self.structure)
+            declarations = [namer.declaration(declaration) for declaration in blueprint.declarations]
+            declarations += [Parameter(namer.name(parm_key(name)), ZERO) for name in self.structure.parms]
+            tolerance = self.settings.tolerance or TOLERANCE
+            self._study = Study(Net(tuple(declarations)), tolerance, self.settings.max_states)
+        self._solving, self.parameters, self._answers = None, parameters, {}
+        self._params = {self._namer.name(parm_key(name)): value for name, value in parameters.items()}
+        if not self.simulated:
+            self.states = self._study.solver(self._params).states
+        self._solving = blueprint
+
+    def _far_enough(self, action: Callable[[], _T]) -> _T:
+        """Unroll the callbacks' loops further, for as long as some marking needs it."""
+        while True:
+            try:
+                return action()
+            except Error as failure:
+                if not failure.problems[0].message.startswith(OUT_OF_REACH) or self.paths.reach >= limits.LAST_REACH:
+                    raise
+            self.paths.reach = min(4 * self.paths.reach, limits.LAST_REACH)
+            self.callbacks.forget()
+
+    def _compute(self, queries: Sequence[Expr]) -> None:
+        new = [query for query in dict.fromkeys(queries) if query not in self._answers]
+        if new:
+            self.interpreter.budget.left -= _QUERY_STEPS * len(new)
+            measures = [Measure(f"#{k}", self._namer.expression(query)) for k, query in enumerate(new)]
+            result = self._simulate(measures) if self.simulated else self._study.solve(self._params, measures)
+            self._answers |= {query: result[measure.name] for query, measure in zip(new, measures, strict=True)}
+            for warning in result.warnings:
+                self._warn_once(warning)
+
+    def _simulate(self, measures: list[Measure]) -> Result:
+        raise NotImplementedError
+
+    def _later(self, size: int, write: Callable[[], None], queries: Sequence[Expr] = ()) -> None:
+        self._use_room(size)
+        self._waiting.append(_Waiting(queries, write))
+        if not self._waiting[0].queries or len(self._waiting) > _MOST_WAITING:
+            self._flush()
+
+    def _use_room(self, size: int) -> None:
+        self._room -= size
+        if self._room < 0:
+            raise ModelError(f"the program prints past the limit of {limits.OUTPUT:,} characters")
+
+    def _flush(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        try:
+            self._compute([query for item in waiting for query in item.queries])
+        except Error:
+            if sum(len(item.queries) for item in waiting) == 1:
+                raise
+        for item in waiting:  # after a failure, this prints what comes before the query that fails
+            self._compute(item.queries)
+            item.write()
+
+    def _computed(self, query: Callable[[], Expr]) -> Expr:
+        def attempt() -> Expr:
+            self._compute([made := query()])
+            return made
+
+        return self._far_enough(attempt)
+
+    def answer(self, query: Callable[[], Expr], name: str) -> Number:
+        made = self._computed(query)
+        return Number(DOUBLE, self._answers[made].value)
+
+    def show_result(self, label: str, query: Callable[[], Expr]) -> None:
+        made = query()
+        if may_fail(made.value[1], OUT_OF_REACH):
+            made = self._computed(query)  # now, while the globals are as the reward must see them
+        record = self._record("EXPECTED", label)
+
+        def write() -> None:
+            estimate = self._answers[made]
+            self.records.append(record | estimate._asdict())
+            self.console.listing(listing.result_line("EXPECTED", label, estimate.value))
+            if estimate.error_kind == "confidence":
+                self.console.listing(listing.interval_line(estimate.value, estimate.error, self._confidence))
+
+        self._later(len(label) + _LINE, write, [made])
+
+    def _record(self, kind: str, label: str) -> dict[str, Any]:
+        return {"kind": kind, "label": label, "time": self.time and self.time.value, "parameters": self.parameters}
+
+    def show_value(self, label: str, value: Number) -> None:
+        self._later(0, partial(self.records.append, self._record("VALUE", label) | {"value": value.value}))
+        self._list(listing.result_line("VALUE", label, value.value))
+
+    def show_averages(self, places: list[Row], transitions: list[Row]) -> None:
+        record = self._record("AVERAGE", "")
+
+        def lines(rows: list[Row], *heads: str) -> list[listing.Line]:
+            for row in rows:
+                for head, query in zip(heads, (row.probability, row.mean), strict=True):
+                    self.records.append(record | {"label": f"{head}({row.name})"} | self._answers[query]._asdict())
+            return [(k, name, self._answers[chance].value, self._answers[mean].value) for k, name, chance, mean in rows]
+
+        def write() -> None:
+            tables = lines(places, "nonempty", "tokens"), lines(transitions, "enabled", "throughput")
+            self.console.listing(listing.averages_block(*tables))
+
+        rows = places + transitions
+        size = sum(len(row.name) + _LINE for row in rows)
+        self._later(size, write, [query for row in rows for query in (row.probability, row.mean)])
+
+    def _list(self, text: str) -> None:
+        self._later(len(text), partial(self.console.listing, text))
+
+    def show_time(self, time: Expr) -> None:
+        self._list(listing.time_block(time.value))
+
+    def show_message(self, text: str) -> None:
+        self._list(text + "\n")
+
+    def show_counts(self, title: str) -> None:
+        counts: dict[str, Any]
+        if title == "NET":
+            counts = self.structure.counts()
+        elif self.states is None:
+            if not self.simulated:
+                self.warn("there is no graph to describe before the first `solve`")
+            return
+        elif title == "RG":
+            kept = self.options.values.get("IOP_ELIMINATION") in _KEEPS_VANISHING
+            counts = {
+                "tangible markings": self.states.tangible,
+                "vanishing markings": self.states.vanishing * kept,
+                "marking-to-marking transitions": self.states.arcs,
+            }
+        else:
+            counts = {"states": self.states.tangible, "nonzero entries": self.states.arcs}
+            counts |= {"iterations": 0, "precision": self._study.tolerance}
+        self._list(listing.counts_block(title, counts))
+
+    def show_printed(self, to_errors: bool, text: Callable[[], str]) -> None:
+        made = text()
+        self._later(len(made), partial(self.console.printed, made, to_errors))
+
+    def ask(self, kind: Scalar, prompt: str) -> Number:
+        self._flush()
+        self._use_room(len(prompt))
+        word = self.console.word(prompt)
+        try:
+            value = float(word) if kind.real else int(word)
+        except ValueError:
+            need = "a number" if kind.real else "a whole number"
+            found = f"`{word[:40]}` was given" if word else "it has ended"
+            raise ModelError(f"`{prompt}` needs {need} from standard input, but {found}") from None
+        return self.arithmetic.fitted(kind, value)

@@ -1,0 +1,161 @@
+"""C's types and values, with the sizes that they have on 64-bit Linux."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+from srn.errors import ModelError, Span
+from srn.model.expr import Expr
+
+
+class Fault(ModelError):
+    """What C leaves undefined. In a callback it is an error only in the markings that lead to it."""
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Scalar:
+    name: str
+    size: int
+    rank: int  # two operands are converted to the type of higher rank
+    real: bool = False
+    low: int = 0
+    high: int = 0
+
+
+def _signed(name: str, size: int, rank: int) -> Scalar:
+    return Scalar(name, size, rank, low=-(256**size) // 2, high=256**size // 2 - 1)
+
+
+def _unsigned(name: str, size: int, rank: int) -> Scalar:
+    return Scalar(f"unsigned {name}", size, rank, high=256**size - 1)
+
+
+VOID, BOOL = Scalar("void", 1, 0), Scalar("_Bool", 1, 0, high=1)
+CHAR, SHORT, INT, LONG = _signed("char", 1, 0), _signed("short", 2, 0), _signed("int", 4, 1), _signed("long", 8, 3)
+UNSIGNED, SIZE = _unsigned("int", 4, 2), _unsigned("long", 8, 4)
+FLOAT, DOUBLE = Scalar("float", 4, 5, real=True), Scalar("double", 8, 6, real=True)
+SCALARS = {
+    scalar.name: scalar
+    for scalar in (VOID, BOOL, CHAR, SHORT, INT, LONG, UNSIGNED, SIZE, FLOAT, DOUBLE)
+    + (_unsigned("char", 1, 0), _unsigned("short", 2, 0))
+}
+
+
+@dataclass(frozen=True)
+class PointerTo:
+    target: Type
+
+
+@dataclass(frozen=True)
+class ArrayOf:
+    target: Type
+    length: int  # 0 until an initialiser tells
+
+
+@dataclass(frozen=True)
+class Returning:
+    result: Type
+
+
+Type: TypeAlias = Scalar | PointerTo | ArrayOf | Returning
+
+
+def common(a: Scalar, b: Scalar = INT) -> Scalar:
+    """The type in which C computes with these two."""
+    higher = a if a.rank > b.rank else b
+    return higher if higher.rank else INT
+
+
+def cells(kind: Type) -> int:
+    """How many numbers or pointers an object of this type holds."""
+    return kind.length * cells(kind.target) if isinstance(kind, ArrayOf) else 1
+
+
+def size_of(kind: Type) -> int:
+    if isinstance(kind, ArrayOf):
+        return kind.length * size_of(kind.target)
+    return kind.size if isinstance(kind, Scalar) else 8
+
+
+class Number(NamedTuple):
+    """Its value is an expression where it depends on the marking, on a parameter or on a result."""
+
+    type: Scalar
+    value: Any  # int, float or Expr
+
+
+@dataclass(eq=False, slots=True)
+class Block:
+    """The storage of one variable. Blocks are numbered as they are made, and globals and statics have the number 0."""
+
+    name: str
+    values: list[Value]
+    serial: int = 0
+    literal: bool = False
+
+
+class Pointer(NamedTuple):
+    """The address of a cell. It may move within the cells of its array, from `start` up to `end`."""
+
+    block: Block
+    offset: int
+    target: Type
+    start: int
+    end: int
+
+    def first(self) -> Pointer:
+        """The first element of the array that this points to."""
+        assert isinstance(self.target, ArrayOf)
+        return Pointer(self.block, self.offset, self.target.target, self.offset, self.offset + cells(self.target))
+
+    def moved(self, elements: int) -> Pointer:
+        return Pointer(self.block, self.offset + elements * cells(self.target), self.target, self.start, self.end)
+
+
+NULL = Pointer(Block("NULL", []), 0, VOID, 0, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    """A function of the model, with its `definition`, or a built-in one, which calls `run`.
+
+    `takes` has a letter for each argument of `run`: s for a string, p for a pointer, f for a function, i and d for the
+    Number of an int and of a double, I and D for their plain values, x for a function or a double, and at the end
+    * for any more values or # for any more plain ones.
+    """
+
+    name: str
+    result: Type
+    definition: Any = None
+    takes: str = ""
+    run: Callable[..., Any] | None = None
+    otherwise: Value | None = None  # what it gives if it ends without a `return`
+
+
+class Unknown(NamedTuple):
+    """Stands where there is no value to read."""
+
+    reason: str
+    span: Span | None = None
+
+
+class Choice(NamedTuple):
+    """A pointer or function that depends on the marking: the value of the first arm whose condition holds."""
+
+    arms: tuple[tuple[Expr, Value], ...]
+
+
+class Literal(str):
+    """A string that the file spells out."""
+
+
+Value: TypeAlias = Number | Pointer | Function | Unknown | Choice
+NOTHING = Unknown("this has no value")
+FALSE, TRUE = Number(INT, 0), Number(INT, 1)
+
+
+def characters(text: bytes) -> list[Value]:
+    """The cells of a string, with the zero that ends it."""
+    return [Number(CHAR, byte - 256 * (byte > 127)) for byte in text + b"\0"]
