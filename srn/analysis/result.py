@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from srn.errors import ModelError
 from srn.markov.chain import Estimate
+from srn.model.flat import name_key
 from srn.model.names import suggestion
 
 
@@ -34,9 +35,10 @@ class Result(Mapping[str, Estimate]):
     warnings: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> Estimate:
-        if name not in self.measures:
-            raise UnknownName(f"no measure `{name}` in this result{suggestion(str(name), self.measures)}")
-        return self.measures[name]
+        key = name if name in self.measures else name_key(name)
+        if key not in self.measures:
+            raise UnknownName(f"no measure `{name}` in this result{suggestion(key, self.measures)}")
+        return self.measures[key]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.measures)

@@ -18,7 +18,7 @@ from srn.jit import Floats, Ints
 from srn.markov.chain import entry
 from srn.model.evaluate import make
 from srn.model.expr import AGE, Expr, number
-from srn.model.flat import Query, Reward
+from srn.model.flat import Query, Reward, name_key
 from srn.model.names import suggestion
 from srn.model.net import Net
 from srn.space.graph import Graph, as_exponential
@@ -114,7 +114,7 @@ class StateSpace:
         return result
 
     def _place(self, place: str) -> int:
-        name = str(place).replace(" ", "")
+        name = name_key(place)
         if name not in self.places:
             raise UnknownName(f"unknown place `{place}`{suggestion(name, self.places)}")
         return self.places.index(name)

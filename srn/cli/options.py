@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
 from srn import formats, language
 from srn.errors import ModelError
+from srn.model.flat import name_key
 from srn.model.flatten import flatten
 from srn.model.net import Net, Parameter
 
@@ -61,7 +61,7 @@ def assignments(texts: Iterable[str], option: str = "-p") -> dict[str, str]:
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals and value):
             raise ModelError(f"`{option} {text}` should have the form NAME=VALUE")
-        name = unicodedata.normalize("NFC", name)
+        name = name_key(name)
         if name in found:
             raise ModelError(f"`{option}` sets `{name}` twice")
         found[name] = value

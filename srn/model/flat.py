@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from srn.errors import ModelError, Problem, Span
 from srn.model.evaluate import Undefined, evaluate
 from srn.model.expr import ONE, Expr, shown
+from srn.model.names import normal_name
 
 
 class Slot(NamedTuple):
@@ -95,7 +96,7 @@ class FlatNet(NamedTuple):
 
     def with_values(self, given: Mapping[str, Any]) -> FlatNet | None:
         """The same net with other values for the same given parameters, or None if they change its structure."""
-        numbers = {slot: number for name, value in given.items() for slot, number in spread(name, value)}
+        numbers = {slot: number for name, value in given.items() for slot, number in spread(name_key(name), value)}
         if numbers.keys() != {slot.name for slot in self.slots if slot.definition is None}:
             return None
         values: list[float] = []
@@ -126,6 +127,11 @@ def slot_value(slot: Slot, given: Mapping[str, float], earlier: Sequence[float])
     if slot.declared_whole and not value.is_integer():
         raise ModelError(f"`{slot.name}` is a whole parameter, but is {shown(value)}", slot.span)
     return value
+
+
+def name_key(name: object) -> str:
+    """A name or a member as the net spells it: `speed[1, 2]` is `speed[1,2]`."""
+    return normal_name(str(name)).replace(" ", "")
 
 
 def member_name(name: str, indices: Sequence[int]) -> str:
