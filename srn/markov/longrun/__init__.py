@@ -75,7 +75,7 @@ class LongRun:
         # Measuring from the likeliest state, or class, keeps the digits of an availability's distance from 1.
         likeliest = np.lexsort((within, label))[np.cumsum(np.bincount(label)) - 1] if self._several else None
         base = reward[within.argmax()] if likeliest is None else reward[likeliest][label]
-        excess = np.bincount(label, within * (reward - base))[label]
+        excess = np.bincount(label, self._within([reward - base]).vector * (reward - base))[label]
         rates, error = np.zeros(self.chain.arcs), 0.0
         for states, arcs, solver in self._parts:
             potential = solver.potential((reward - base - excess)[states])

@@ -68,7 +68,7 @@ def milestones(
             yield 1.0
             waited += patience // 4
         elif residual <= last / 10:
-            yield max(0.05, 4 * residual / last)
+            yield max(0.1, 5 * residual / last)
             waited, last = 0, residual
 
 

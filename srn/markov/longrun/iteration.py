@@ -58,7 +58,8 @@ class GaussSeidel:
                 machine.require_memory(24 * chain.arcs, "finding derivatives")
                 rises = h[chain.out.column]
                 rises -= np.repeat(h, degree)
-                return self._potential(gain, rises, error)
+                if potential := self._potential(gain, rises, error):
+                    return potential
             before[:] = h
         return None
 
@@ -110,11 +111,11 @@ class GaussSeidel:
         Equations(self.chain.into, self.chain.exit_rate, self._floor).sweep_halves(old, new, spare, True, SWEEPS)
 
     def _poisson_step(self, gain: Floats) -> Step:
-        likeliest, spare = self.x.argmax(), np.empty_like(gain)
+        busiest, spare = (self.x * self.chain.exit_rate).argmax(), np.empty_like(gain)
 
         def step(old: Floats, new: Floats) -> None:
             Equations(self.chain.out, self.chain.exit_rate, source=gain).sweep_halves(old, new, spare, False, SWEEPS)
-            new -= new[likeliest]
+            new -= new[busiest]
 
         return step
 
@@ -122,13 +123,15 @@ class GaussSeidel:
         """Weights that turn a change in a potential into a share of the mean absolute gain."""
         return np.maximum(flows / _dot(self.x, np.abs(gain)), TINY)
 
-    def _potential(self, gain: Floats, rises: Floats, error: float) -> Potential:
-        """`error` is the iteration's own, as a share of the mean absolute gain. That of x is added."""
+    def _potential(self, gain: Floats, rises: Floats, error: float) -> Potential | None:
+        """None if the rises leave too much of the gain unbalanced. `error` is relative to the mean absolute gain."""
         assert self._doubt is not None
-        spread = np.empty(self.chain.size)
-        pick(_absolute_sums, self.chain.arcs)(self.chain.out, rises, spread)
-        spread += 4 * np.abs(gain)
-        return Potential(rises, (error * _dot(self.x, np.abs(gain)) + _dot(self.x, self._doubt, spread)) / self.x.sum())
+        size, (left, spread) = _dot(self.x, np.abs(gain)), np.array([gain, 4 * np.abs(gain)])
+        pick(_add_rises, self.chain.arcs)(self.chain.out, rises, left, spread)
+        unbalanced = _dot(self.x, np.abs(left))
+        if not unbalanced <= 4 * self.tolerance * size:
+            return None
+        return Potential(rises, (error * size + 4 * unbalanced + _dot(self.x, self._doubt, spread)) / self.x.sum())
 
     def _meets(self, doubt: Floats, weights: Sequence[Floats] | None, goal: float) -> bool:
         if weights is None or doubt.min() > goal:
@@ -172,8 +175,9 @@ class Multilevel(GaussSeidel):
 
         rises, before = np.zeros((2, len(flows)))
         for factor in milestones(step, rises, self.patience, weight, np.float64):
-            if (error := factor * _dot(weight, np.abs(rises - before))) <= 4 * self.tolerance:
-                return self._potential(gain, rises, error)
+            error = factor * _dot(weight, np.abs(rises - before))
+            if error <= 4 * self.tolerance and (potential := self._potential(gain, rises, error)):
+                return potential
             before[:] = rises
         return None
 
@@ -202,12 +206,11 @@ def _dot(*vectors: Floats) -> float:
 
 
 @kernel
-def _absolute_sums(rows: Rows, rises: Floats, sums: Floats) -> None:
-    for i in range(len(sums)):
-        total = 0.0
-        for k in range(rows.start[i], rows.start[i + 1]):
-            total += entry(rows, k) * abs(rises[k])
-        sums[i] = total
+def _add_rises(out: Rows, rises: Floats, signed: Floats, absolute: Floats) -> None:
+    for i in range(len(signed)):
+        for k in range(out.start[i], out.start[i + 1]):
+            signed[i] += entry(out, k) * rises[k]
+            absolute[i] += entry(out, k) * abs(rises[k])
 
 
 @kernel
