@@ -1,0 +1,142 @@
+"""A block of runs: the unit of work, whose outcome is the same on any thread or machine."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from srn import machine
+from srn.analysis.simulation import course as names
+from srn.analysis.simulation.course import CUT, ENDED, GOING, Course, Run, new_run
+from srn.analysis.simulation.moments import Moments, merged, moments_of
+from srn.analysis.simulation.stepping import advance, next_run
+from srn.jit import Floats, Ints, in_parallel, pick
+
+WINDOWS = (1 / 8, 1 / 4, 7 / 8, 1.0)  # a steady run's checkpoints, as shares of its length
+_READINGS_AT_ONCE = 1 << 17
+
+
+class Block(NamedTuple):
+    course: Course
+    joint: Ints  # the columns whose covariances are needed
+    key: int
+    first: int  # the number of the first run
+    runs: int
+    allowance: int  # steps after which no run is begun
+    longest: int  # steps after which a run is cut off
+    censors: bool  # whether to go on after that
+    steps_at_once: int
+
+
+class Stop(NamedTuple):
+    """A run that was cut off, or met a fault in the model."""
+
+    outcome: int
+    number: int
+    tokens: tuple[int, ...]
+    time: float
+    streak: int
+
+
+@dataclass
+class Tally:
+    """What some runs came to."""
+
+    moments: Moments | None = None
+    steps: int = 0
+    longest: int = 0
+    elapsed: float = 0.0
+    chance: bool = False
+    strays: int = 0
+    censored: Any = 0  # runs, for each reading
+    waited: Any = 0.0  # for each transition
+    served: Any = 0.0
+    stops: list[Stop] = field(default_factory=list)  # the first of each block
+
+    @property
+    def runs(self) -> int:
+        return self.moments.runs if self.moments else 0
+
+    def add(self, other: Tally, joint: Ints) -> None:
+        assert other.moments
+        self.moments = merged(self.moments, other.moments, joint)
+        self.longest, self.chance = max(self.longest, other.longest), self.chance or other.chance
+        for name in ("steps", "elapsed", "strays", "censored", "waited", "served", "stops"):
+            setattr(self, name, getattr(self, name) + getattr(other, name))
+
+
+def run_blocks(blocks: Sequence[Block], workers: int | None, scheduler: Any) -> list[Tally]:
+    tallies: dict[int, Tally] = {}
+    if scheduler is not None:
+        from srn.analysis.workers import run_jobs
+
+        tallies.update(run_jobs(run_block, blocks, scheduler=scheduler))
+    else:
+        waiting, interrupted = iter(list(enumerate(blocks))), threading.Event()
+
+        def work() -> None:
+            try:
+                tallies.update((k, run_block(block, interrupted)) for k, block in waiting)
+            except BaseException:
+                interrupted.set()
+                raise
+
+        in_parallel([work] * min(workers or machine.cores(), len(blocks)))
+    return [tallies[k] for k in range(len(blocks))]
+
+
+def run_block(block: Block, interrupted: threading.Event | None = None) -> Tally:
+    """Unless it `censors`, a block ends at its first stop, and has no samples."""
+    course, width = own_copy(block.course), len(block.course.reading)
+    run, tally = new_run(course), Tally(censored=np.zeros(width, np.int64))
+    counts = run.counts
+    counts[names.NUMBER] = block.first
+    while tally.runs < block.runs and counts[names.ALL_STEPS] < block.allowance:
+        rows = np.zeros((min(block.runs - tally.runs, max(1, _READINGS_AT_ONCE // width)), width))
+        counts[names.ENDED_RUNS] = 0
+        while (outcome := proceed(block, course, run, rows)) != ENDED:
+            if interrupted and interrupted.is_set():
+                return tally
+            if outcome == GOING:
+                continue
+            stop = stop_of(course, run, outcome)
+            if outcome != CUT or not block.censors:
+                return Tally(steps=int(counts[names.ALL_STEPS]), stops=[stop])
+            tally.stops = tally.stops or [stop]
+            tally.censored[course.reading_start[counts[names.CHECKPOINT]] :] += 1
+            next_run(course, run)
+        with np.errstate(all="ignore"):  # a sample too large to square gives an infinite interval
+            part = moments_of(_samples(course, rows[: counts[names.ENDED_RUNS]].T.copy()), block.joint)
+            tally.moments = merged(tally.moments, part, block.joint)
+    tally.steps, tally.longest, tally.strays = counts[[names.ALL_STEPS, names.LONGEST, names.STRAYS]].tolist()
+    tally.elapsed, tally.chance = float(run.reals[names.ELAPSED]), bool(counts[names.CHANCE])
+    tally.waited, tally.served = run.waited, run.served
+    return tally
+
+
+def own_copy(course: Course) -> Course:
+    return course._replace(rule=course.rule._replace(machine=course.rule.machine.copy()))
+
+
+def proceed(block: Block, course: Course, run: Run, rows: Floats) -> int:
+    limits = (len(rows), block.longest, block.allowance, block.steps_at_once)
+    return pick(advance, 100 * block.steps_at_once)(course, run, block.key, rows.ravel(), *limits)
+
+
+def stop_of(course: Course, run: Run, outcome: int) -> Stop:
+    tokens = tuple(course.rule.layout.unpack(run.marking)[0].tolist())
+    return Stop(
+        outcome, int(run.counts[names.NUMBER]), tokens, float(run.clocks.age[-1]), int(run.counts[names.STREAK])
+    )
+
+
+def _samples(course: Course, readings: Floats) -> Floats:
+    """A steady run gives each gauge's mean after the warm-up, and then by how much its last eighth exceeds its second."""
+    if course.mode != names.STEADY:
+        return readings
+    eighth, quarter, late, end = np.split(readings / course.times[-1], len(WINDOWS))
+    return np.concatenate([(end - quarter) / (1 - WINDOWS[1]), ((end - late) - (quarter - eighth)) / WINDOWS[0]])

@@ -1,0 +1,140 @@
+"""The clocks of general delays: starting, pausing and discarding them, and which is due next."""
+
+from __future__ import annotations
+
+import math
+
+from srn.analysis.simulation.course import BAD_LAW, CHANCE, CHECKPOINT, CULPRIT, GOING, UNDEFINED, Clocks, Course, Run
+from srn.analysis.simulation.sampling import draw
+from srn.jit import kernel
+from srn.model.laws import DET, is_valid
+from srn.space.firing import DELAYED, FAILED, collect
+from srn.space.program import age_cell, forget, value_of
+
+IDLE, PAUSED, RUNNING, _KEPT = range(4)
+OBSERVED = 2  # the checkpoints of a steady run that make up its warm-up
+# Clocks are due together if they differ by less than these shares of the longer and of the shorter one.
+_TIE_OF_LONGER, _TIE_OF_SHORTER = 1e-12, 1e-6
+
+
+@kernel
+def wind(course: Course, run: Run) -> int:
+    """Bring the clocks into line with the marking, vanishing or not."""
+    rule, state = course.rule, run.clocks.state
+    forget(rule.machine)
+    count = 0
+    if value_of(rule.machine, course.halt, rule.layout, run.marking) == 0:
+        count = collect(rule, DELAYED, run.marking, run.found)
+    if count == FAILED:
+        return UNDEFINED
+    for k in range(count):
+        t = run.found[k]
+        if state[t] == IDLE:
+            outcome = _start(course, run, t)
+            if outcome != GOING:
+                return outcome
+        state[t] = _KEPT
+    for k in range(len(course.delayed)):
+        t = course.delayed[k]
+        if state[t] == _KEPT:
+            state[t] = RUNNING
+        elif state[t] == RUNNING and course.resumes[t]:
+            state[t] = PAUSED
+        elif state[t] == RUNNING:
+            state[t] = IDLE
+            run.served[t] += run.counts[CHECKPOINT] >= OBSERVED
+    return GOING
+
+
+@kernel
+def arguments_of(course: Course, run: Run, t: int) -> int:
+    """Evaluate the arguments of t's law into its part of `run.arguments`."""
+    rule, first, last = course.rule, course.argument_start[t], course.argument_start[t + 1]
+    for k in range(first, last):
+        run.arguments[k] = value_of(rule.machine, course.argument[k], rule.layout, run.marking)
+        if run.arguments[k] != run.arguments[k]:
+            return UNDEFINED
+    run.counts[CULPRIT] = t
+    return GOING if is_valid(course.law[t], run.arguments[first:last]) else BAD_LAW
+
+
+@kernel
+def _start(course: Course, run: Run, t: int) -> int:
+    outcome = arguments_of(course, run, t)
+    if outcome == GOING:
+        arguments = run.arguments[course.argument_start[t] : course.argument_start[t + 1]]
+        run.clocks.length[t] = draw(run.stream, course.law[t], arguments)
+        run.clocks.age[t] = run.clocks.lost[t] = 0.0
+        if course.law[t] != DET and course.times[len(course.times) - 1] > 0:
+            run.counts[CHANCE] = 1
+    return outcome
+
+
+@kernel
+def time_left(clocks: Clocks, t: int) -> float:
+    return max(0.0, clocks.length[t] - clocks.age[t] - clocks.lost[t])
+
+
+@kernel
+def soonest(course: Course, clocks: Clocks) -> int:
+    """The running clock with the least time left."""
+    first = len(course.law)
+    least = time_left(clocks, first)
+    for k in range(len(course.delayed)):
+        t = course.delayed[k]
+        if clocks.state[t] == RUNNING and time_left(clocks, t) < least:
+            first, least = t, time_left(clocks, t)
+    return first
+
+
+@kernel
+def _add(clocks: Clocks, t: int, time: float) -> None:
+    """Knuth's two-sum, so that a million ticks of 0.1 still end at 100,000."""
+    old = clocks.age[t]
+    new = old + time
+    taken = new - old
+    clocks.lost[t] += (old - (new - taken)) + (time - taken)
+    clocks.age[t] = new
+
+
+@kernel
+def elapse(course: Course, clocks: Clocks, time: float) -> None:
+    _add(clocks, len(course.law), time)
+    for k in range(len(course.delayed)):
+        if clocks.state[course.delayed[k]] == RUNNING:
+            _add(clocks, course.delayed[k], time)
+
+
+@kernel
+def ring(course: Course, clocks: Clocks, first: int) -> int:
+    """Once `first` has run out, so has each clock that differs only by rounding. Give the one that goes first."""
+    winner = len(course.law)
+    for k in range(len(course.delayed) - 1, -1, -1):
+        t = course.delayed[k]
+        if clocks.state[t] == RUNNING:
+            a, b = clocks.length[t], clocks.length[first]
+            if t == first or time_left(clocks, t) <= min(_TIE_OF_LONGER * max(a, b), _TIE_OF_SHORTER * min(a, b)):
+                clocks.age[t], clocks.lost[t] = a, 0.0
+                winner = t
+    return winner
+
+
+@kernel
+def show_ages(course: Course, clocks: Clocks, later: float, least: float) -> None:
+    """Let expressions see the ages as they will be `later`, and as no less than `least` on a running clock."""
+    machine = course.rule.machine
+    for k in range(len(course.aged)):
+        t = course.aged[k]
+        age = max(least, clocks.age[t] + clocks.lost[t] + later)
+        machine.cells[age_cell(machine, t)] = age if clocks.state[t] == RUNNING else 0.0
+    forget(machine)
+
+
+@kernel
+def is_ageing(course: Course, clocks: Clocks) -> bool:
+    """Whether rates or rewards may change while the marking stays."""
+    ageing = False
+    for k in range(len(course.aged)):
+        t = course.aged[k]
+        ageing = ageing or (clocks.state[t] == RUNNING and clocks.length[t] < math.inf)
+    return ageing

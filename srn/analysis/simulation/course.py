@@ -1,0 +1,189 @@
+"""What the kernels read: a net with the gauges that its runs carry, and the state of one run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from srn.jit import Floats, Ints
+from srn.model.evaluate import make
+from srn.model.expr import AGE, STATUS, ZERO, Expr, leaves, nodes
+from srn.model.flat import FlatNet, Reward
+from srn.model.laws import LAWS
+from srn.space.firing import Firing, Rule
+from srn.space.layout import WIDEST, lay_out
+from srn.space.program import Program
+from srn.space.store import Store, new_store
+
+# A gauge adds up a reward, notes that a condition has held, or evaluates a reward when it is read.
+TOTAL, SEEN, INSTANT = range(3)
+# A run is read at fixed times; at one time, with its rate of firing; when a condition holds; or over a long stretch.
+TIMED, FLOWING, ENDLESS, STEADY = range(4)
+# Places in `Run.counts`. STREAK counts the firings since time last passed, and CHANCE is 1 once chance has had a say.
+NUMBER, STEPS, FIRINGS, STREAK, CHECKPOINT, CHANCE, CULPRIT, ENDED_RUNS, ALL_STEPS, LONGEST, STRAYS = range(11)
+# Places in `Run.reals`: factors for the checkpoints' times and for what a firing earns, and the time of all runs.
+STRETCH, WEIGHT, ELAPSED = range(3)
+# How a step ends. From CUT on, the run cannot go on.
+GOING, ENDED, CUT, UNDEFINED, NOT_FINITE, BAD_LAW, TOO_MANY_TOKENS, NOT_INTEGRABLE = range(8)
+
+
+class Gauge(NamedTuple):
+    kind: int
+    reward: Reward  # a condition is the rate
+
+    def roots(self) -> list[Expr]:
+        return [self.reward.rate, *self.reward.impulses.values()]
+
+
+class Course(NamedTuple):
+    """Where there is a `x_start`, item k owns `x[x_start[k] : x_start[k + 1]]`."""
+
+    rule: Rule
+    initial: Ints
+    halt: int
+    reads_status: bool
+    delayed: Ints  # the transitions with a delay, in the order that breaks ties
+    law: Ints
+    resumes: Ints
+    argument_start: Ints
+    argument: Ints
+    aged: Ints  # the transitions whose age is read
+    switch: Ints  # entries whose values change where a function of age has a jump or a corner
+    mode: int
+    gauge: Ints  # the entry of each; the kinds are in order
+    totals: int  # gauges before the first SEEN
+    instants: int  # gauges before the first INSTANT
+    impulse_start: Ints
+    impulse: Ints  # for each transition, as (gauge, entry)
+    times: Floats  # of the checkpoints
+    reading_start: Ints
+    reading: Ints  # for each checkpoint, the gauges that are read
+    known: Store  # ENDLESS: markings whose future is known; STEADY: markings that runs leave for good
+    future: Floats  # for each known marking, what each TOTAL gauge has yet to earn
+
+
+class Clocks(NamedTuple):
+    """One for each transition, and a last one for the run's own time, which is due at the next checkpoint."""
+
+    state: Ints
+    length: Floats
+    age: Floats
+    lost: Floats  # what rounding has left out of `age`
+
+
+class Run(NamedTuple):
+    """Working storage, which lets a run go on in the next call of the kernel."""
+
+    counts: Ints
+    reals: Floats
+    stream: Ints
+    marking: Ints
+    successor: Ints
+    found: Ints
+    rates: Floats
+    arguments: Floats
+    clocks: Clocks
+    level: Floats  # the rate of each TOTAL gauge, and then the total rate of firing
+    value: Floats  # of each gauge
+    sums: Floats  # for quadrature
+    switched: Floats
+    waited: Floats  # for each transition, over all runs: the time that it has waited to fire
+    served: Floats  # and how often the wait has ended
+    offered: Floats  # when an immediate transition last could fire
+    route: Ints  # the first firings
+
+
+def prepare(
+    net: FlatNet, mode: int, gauges: Sequence[Gauge], times: Sequence[float], readings: Sequence[Sequence[int]]
+) -> tuple[Course, Program]:
+    transitions = net.transitions
+    arguments = [t.delay.arguments if t.delay else () for t in transitions]
+    watched = [root for gauge in gauges for root in gauge.roots()]
+    timing = [*(t.rate for t in transitions), *watched]
+    switches = _switches(timing)
+    firing = Firing(net, ageless=False, extra=(*watched, *switches, *(each for row in arguments for each in row)))
+    entries, layout = firing.program.entries, lay_out([WIDEST] * len(net.places))
+    impulses: list[list[int]] = [[] for _ in transitions]
+    for k, gauge in enumerate(gauges):
+        for t, factor in gauge.reward.impulses.items():
+            impulses[t] += (k, entries[factor])
+    delayed = [k for k, t in enumerate(transitions) if t.delay]
+    course = Course(
+        firing.rule(layout),
+        layout.pack(net.initial),
+        entries[net.halt],
+        any(root.reads & STATUS for root in watched),
+        _ints(sorted(delayed, key=lambda t: -transitions[t].priority)),
+        _ints(LAWS[t.delay.law].code if t.delay else -1 for t in transitions),
+        _ints(bool(t.delay and t.delay.resumes) for t in transitions),
+        *_rows([[entries[each] for each in row] for row in arguments]),
+        _ints(sorted(leaves(timing, "age"))),
+        _ints(entries[switch] for switch in switches),
+        mode,
+        _ints(entries[gauge.reward.rate] for gauge in gauges),
+        sum(gauge.kind == TOTAL for gauge in gauges),
+        sum(gauge.kind != INSTANT for gauge in gauges),
+        *_rows(impulses),
+        np.array(times, float),
+        *_rows(readings),
+        new_store(layout.words, _ints([]), 0, 1),
+        np.empty(0),
+    )
+    return course, firing.program
+
+
+def _ints(values: Iterable[int]) -> Ints:
+    return np.fromiter(values, np.int64)
+
+
+def _rows(rows: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
+    return _ints([0, *map(len, rows)]).cumsum(), _ints(each for row in rows for each in row)
+
+
+def _switches(roots: Iterable[Expr]) -> list[Expr]:
+    """Expressions that stay the same for as long as `roots` are smooth in age."""
+    found = []
+    for node in nodes(roots, AGE):
+        args = node.args
+        if node.op in ("<", "<=", ">", ">=", "floor", "ceil", "trunc", "round", "//"):
+            found.append(node)
+        elif node.op == "%":
+            found.append(make("//", args))
+        elif node.op in ("abs", "^"):
+            found.append(make("<", [args[0], ZERO]))
+        elif node.op in ("min", "max"):
+            found += [make("==", [node, arg]) for arg in args]
+    return [switch for switch in found if switch.reads & AGE]
+
+
+def new_run(course: Course, route: int = 0) -> Run:
+    """Each array has margins, so that two threads never write to one cache line."""
+
+    def floats(size: int) -> Floats:
+        return np.zeros(size + 16)[8 : 8 + size]
+
+    def ints(size: int) -> Ints:
+        return floats(size).view(np.int64)
+
+    transitions, words = len(course.law), len(course.initial)
+    return Run(
+        counts=ints(STRAYS + 1),
+        reals=floats(3),
+        stream=ints(4),
+        marking=ints(words),
+        successor=ints(words),
+        found=ints(transitions),
+        rates=floats(transitions),
+        arguments=floats(len(course.argument)),
+        clocks=Clocks(ints(transitions + 1), *(floats(transitions + 1) for _ in range(3))),
+        level=floats(course.totals + 1),
+        value=floats(len(course.gauge)),
+        sums=floats(3 * (course.totals + 1)),
+        switched=floats(len(course.switch)),
+        waited=floats(transitions),
+        served=floats(transitions),
+        offered=floats(transitions),
+        route=np.zeros(route, np.int32),
+    )

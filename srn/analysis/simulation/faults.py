@@ -1,0 +1,59 @@
+"""Say what went wrong in a run, by running it again with its firings noted."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from srn.analysis.simulation import course as names
+from srn.analysis.simulation.blocks import Block, Stop, own_copy, proceed
+from srn.analysis.simulation.course import Course, Run, new_run
+from srn.errors import AnalysisError, Span
+from srn.model.expr import AGE, nodes, shown
+from srn.model.flat import FlatNet
+from srn.model.laws import LAWS
+from srn.space.graph import diagnose, marking_error, route_text
+from srn.space.program import Program
+
+_LONGEST_ROUTE = 1 << 24
+_LATEST = 1000  # firings that show which transitions loop
+
+
+def explain(net: FlatNet, program: Program, block: Block, stop: Stop, trapped: bool = False) -> AnalysisError:
+    """A run that was cut off is a fault if time has stopped, and `trapped` says that this is proved."""
+    course = own_copy(block.course)
+    run = new_run(course, min(block.longest, _LONGEST_ROUTE))
+    run.counts[names.NUMBER] = stop.number
+    rows = np.zeros((1, len(course.reading)))
+    while proceed(block, course, run, rows) == names.GOING:
+        pass
+    firings = int(run.counts[names.FIRINGS])
+    route = run.route[:firings]
+    note = route_text(net, route) + (", ..." if firings > len(route) else "")
+    if stop.time:
+        note += f"\nThe run had come to time {stop.time:.6g}."
+    if stop.outcome != names.CUT:
+        return marking_error(net, stop.tokens, *_cause(net, program, course, run, stop), note)
+    looping = [net.transitions[t] for t in np.unique(route[-min(stop.streak // 2, _LATEST) :])]
+    listed = ", ".join([f"`{t.name}`" for t in looping[:20]] + ["..."] * (len(looping) > 20))
+    if trapped:
+        message = f"a timeless trap: the immediate transitions {listed} fire for ever, and no time passes,"
+    else:
+        message = f"a timeless trap, or too long a loop: {listed} fired {stop.streak:,} times, and no time passed,"
+    advice = "Give the loop an exit, or make one of its transitions timed."
+    return marking_error(net, stop.tokens, message, looping[0].span, f"{note}\n{advice}")
+
+
+def _cause(net: FlatNet, program: Program, course: Course, run: Run, stop: Stop) -> tuple[str, Span | None]:
+    culprit, count = int(run.counts[names.CULPRIT]), len(net.transitions)
+    if stop.outcome == names.TOO_MANY_TOKENS:
+        return f"`{net.places[culprit]}` passes the limit of 2^53 tokens after a firing", net.place_spans[culprit]
+    if stop.outcome == names.BAD_LAW:
+        t = net.transitions[culprit]
+        assert t.delay
+        given = ", ".join(map(shown, run.arguments[slice(*course.argument_start[culprit : culprit + 2])]))
+        return f"`{t.delay.law}` needs {LAWS[t.delay.law].requirement}, but `{t.name}` gives it {given}", t.delay.span
+    if stop.outcome == names.NOT_INTEGRABLE:
+        return "a rate or reward that reads `age` has no finite integral", next(nodes(program.entries, AGE)).span
+    machine = course.rule.machine
+    enabled, ages = machine.cells[1 : 1 + 2 * count].reshape(2, count)
+    return diagnose(net, program.failed(machine), stop.tokens, np.flatnonzero(enabled).tolist(), ages.tolist())

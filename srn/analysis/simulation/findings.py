@@ -1,0 +1,156 @@
+"""A confidence interval for one query."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from srn.analysis.measures import time_of
+from srn.analysis.simulation.course import ENDLESS, INSTANT, SEEN, STEADY
+from srn.analysis.simulation.experiment import Experiment
+from srn.analysis.simulation.gauges import kind_of
+from srn.analysis.simulation.moments import ROUNDING
+from srn.analysis.simulation.result import CENSORED
+from srn.errors import AnalysisError
+from srn.model.expr import STATUS, Expr
+from srn.model.flat import FlatNet
+from srn.model.intervals import ANYTHING, Interval, interval
+
+_ENOUGH = 30  # runs that differ from the usual one, from which the normal approximation is trusted
+_SOME = 5  # and from which their size is
+
+
+class Finding(NamedTuple):
+    """What the runs say of a query."""
+
+    value: float
+    runs: int = 0  # 0 where the value is exact
+    deviation: float = 0.0  # the standard error
+    unusual: int = 0  # runs that differ from the usual one
+    extremes: Interval = (0.0, 0.0)  # of the samples
+    unseen: float = 0.0  # by how much a kind of run that has not turned up may differ
+    possible: Interval = ANYTHING
+    censored: float = 0.0  # the share of runs
+    doubt: tuple[str, str] | None = None
+    divisor: float = 1.0  # of the samples
+
+    @property
+    def is_regular(self) -> bool:
+        return self.unusual >= _ENOUGH and not self.doubt
+
+    def limits(self, risk: float) -> Interval:
+        """An interval that misses the true value with about this probability."""
+        value, runs, (least, most) = self.value, self.runs, self.extremes
+        if not runs:
+            return value, value
+        if runs == 1 or not self.deviation < math.inf or (self.doubt and not self.censored):
+            return self.possible
+        half = student(runs, risk) * self.deviation
+        low, high = value - half, value + half
+        if self.unusual and math.isclose(
+            (runs - 1) * self.deviation**2, (value - least) * (most - value), rel_tol=1e-9
+        ):
+            shares = binomial(round(runs * (value - least) / (most - least)), runs, risk)  # there are two values only
+            low, high = (least + (most - least) * share for share in shares)
+        elif self.unusual < _ENOUGH:
+            size = max(most - least, self.unseen if self.unusual < _SOME else 0)
+            half = size * (binomial(self.unusual, runs, risk)[1] - self.unusual / runs)
+            low, high = min(low, value - half), max(high, value + half)
+        if self.censored:
+            low, high = low + self.censored * min(0, self.possible[0]), high + self.censored * max(0, self.possible[1])
+        return min(value, max(low, self.possible[0])), max(value, min(high, self.possible[1]))
+
+
+def student(runs: int, risk: float) -> float:
+    return -float(special.stdtrit(runs - 1, risk / 2))
+
+
+def binomial(hits: int, runs: int, risk: float) -> Interval:
+    """Clopper and Pearson's interval for a probability."""
+    low = float(special.betaincinv(hits, runs - hits + 1, risk / 2)) if hits else 0.0
+    return low, float(special.betainccinv(hits + 1, runs - hits, risk / 2)) if hits < runs else 1.0
+
+
+def finding(experiment: Experiment, number: int) -> Finding:
+    net, tally, column = experiment.bench.net, experiment.tally, experiment.setup.column[number]
+    query, moments, steady = net.queries[number], tally.moments, experiment.setup.mode == STEADY
+    assert moments
+    time, runs = time_of(net, query), moments.runs
+    divisor = time if query.kind == "averaged" and 0 < time < math.inf else 1.0
+    mean, least, most = (float(each[column]) / divisor for each in (moments.mean, moments.low, moments.high))
+    if math.isnan(least) or (least, most) == ANYTHING:
+        raise AnalysisError("the total is inf on some runs and -inf on others, and so has no value", query.span)
+    if math.isinf(least) or math.isinf(most):
+        return Finding(most if most == math.inf else least)
+    censored = int(tally.censored[-1 if steady else column])
+    unusual = runs - int(moments.usual_runs[column])
+    if (
+        not censored
+        and not unusual
+        and ((not tally.chance and not steady) or (not mean and _is_zero(experiment, number)))
+    ):
+        return Finding(mean)
+    possible, unit = _scope(experiment, number, time)
+    doubt = experiment.doubt(number)
+    if censored:
+        cut = f"{experiment.longest:,} events, the first at time {tally.stops[0].time:.6g}"
+        doubt = CENSORED, f"{censored:,} of {runs:,} runs were cut off after {cut}"
+    deviation = math.sqrt(moments.squares[column] / max(1, runs - 1) / runs) / divisor
+    return Finding(
+        value=min(max(mean, possible[0] / divisor), possible[1] / divisor),
+        runs=runs,
+        deviation=deviation if most - least > ROUNDING * abs(mean) or unusual else 0.0,
+        unusual=unusual,
+        extremes=(least, most),
+        unseen=abs(float(moments.usual[column]) or unit) / divisor,
+        possible=(possible[0] / divisor, possible[1] / divisor),
+        censored=0.0 if steady else censored / runs,
+        doubt=doubt,
+        divisor=divisor,
+    )
+
+
+def _is_zero(experiment: Experiment, number: int) -> bool:
+    """Whether exploration proves that a query is 0."""
+    outlook, query = experiment.bench.outlook, experiment.bench.net.queries[number]
+    if outlook is None:
+        return False
+    if query.condition and query.kind == "reach":
+        return not outlook.may_hold(query.condition).any()
+    earning = np.logical_or(*outlook.signs(query.reward))
+    return not (earning & outlook.lasting if experiment.setup.mode == STEADY else earning).any()
+
+
+def _scope(experiment: Experiment, number: int, time: float) -> tuple[Interval, float]:
+    """The values that a run can give, and what it might give if it were the first to earn anything."""
+    net, mode = experiment.bench.net, experiment.setup.mode
+    query = net.queries[number]
+    kind = kind_of(query, time)
+    if kind == SEEN:
+        return (0.0, 1.0), 1.0
+    rate, *impulses = (_range(net, root) for root in (query.reward.rate, *query.reward.impulses.values()))
+    duration = experiment.tally.elapsed / experiment.tally.runs if mode in (ENDLESS, STEADY) else time
+    unit = _size(rate) * (1 if kind == INSTANT else duration) + sum(map(_size, impulses))
+    if mode == STEADY:
+        unit = unit / duration if duration else _size(rate) or unit
+    elif kind != INSTANT:
+        rate = (rate[0] * time if rate[0] < 0 else 0.0, rate[1] * time if rate[1] > 0 else 0.0)
+    low = -math.inf if any(low < 0 for low, _ in impulses) else rate[0]
+    return (low, math.inf if any(high > 0 for _, high in impulses) else rate[1]), unit
+
+
+def _range(net: FlatNet, root: Expr, most: float = math.inf) -> Interval:
+    def leaf(node: Expr) -> Interval:
+        if node.op == "parameter":
+            return net.values[node.value], net.values[node.value]
+        return 0.0, 1.0 if node.reads & STATUS else most
+
+    return interval(root, leaf)
+
+
+def _size(values: Interval) -> float:
+    size = max(map(abs, values))
+    return size if size < math.inf else 1.0

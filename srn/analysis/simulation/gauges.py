@@ -1,0 +1,100 @@
+"""Which queries can share their runs, and how each is read from a run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from srn.analysis.measures import needed_queries, time_of
+from srn.analysis.simulation.blocks import WINDOWS
+from srn.analysis.simulation.course import ENDLESS, FLOWING, INSTANT, SEEN, STEADY, TIMED, TOTAL, Gauge
+from srn.errors import AnalysisError
+from srn.model.expr import Expr, nodes
+from srn.model.flat import FlatNet, Query, Reward
+
+_TIME_RATIO = 30  # times further apart get their own runs, so that the early ones can have many
+
+
+class Setup(NamedTuple):
+    """Queries that share runs."""
+
+    mode: int
+    gauges: list[Gauge]
+    times: list[float]
+    readings: list[list[int]]  # for each time, the gauges read then
+    column: dict[int, int]  # for each query, its place among the readings
+
+
+def setups(net: FlatNet) -> list[Setup]:
+    times = {k: time_of(net, net.queries[k]) for k in needed_queries(net)}
+    groups: dict[tuple[int, Hashable], list[int]] = {}
+    earliest = 0.0
+    for k in sorted(times, key=times.__getitem__):
+        query, mode = net.queries[k], _mode(net.queries[k], times[k])
+        shared: Hashable = None
+        if mode == TIMED:
+            shared = earliest = times[k] if times[k] > _TIME_RATIO * earliest else earliest
+        elif mode == FLOWING:
+            _refuse_unknown_rates(net, query)
+            shared = times[k]
+        elif query.condition:
+            shared = _shape([query.condition])
+        groups.setdefault((mode, shared), []).append(k)
+    return [_setup(net, mode, {k: times[k] for k in group}) for (mode, _), group in groups.items()]
+
+
+def kind_of(query: Query, time: float) -> int:
+    if query.kind == "reach":
+        return SEEN
+    return INSTANT if (query.kind == "at" and time < math.inf) or (query.kind == "averaged" and time == 0) else TOTAL
+
+
+def _mode(query: Query, time: float) -> int:
+    if time == math.inf:
+        return STEADY if query.kind in ("steady", "at", "averaged") else ENDLESS
+    return FLOWING if kind_of(query, time) == INSTANT and query.reward.impulses else TIMED
+
+
+def _refuse_unknown_rates(net: FlatNet, query: Query) -> None:
+    counted = [net.transitions[t] for t in query.reward.impulses]
+    delayed = net.transitions if any(t.immediate for t in counted) else counted
+    for t in delayed:
+        if t.delay:
+            raise AnalysisError(
+                f"`fires` in `{query.kind}` is a rate, and `{t.name}` has none, since it has a delay",
+                query.span,
+                "Count the firings in a short interval, as the difference of two `accumulated`.",
+            )
+
+
+def _setup(net: FlatNet, mode: int, times: dict[int, float]) -> Setup:
+    gauges: dict[Hashable, Gauge] = {}
+    wanted: dict[int, tuple[float, Hashable]] = {}
+
+    def add(kind: int, reward: Reward, time: float) -> Hashable:
+        gauge = Gauge(kind, reward)
+        key = (kind, _shape(gauge.roots()), *reward.impulses, time if kind == INSTANT else None)
+        gauges.setdefault(key, gauge)
+        return key
+
+    for k, time in times.items():
+        query, kind = net.queries[k], kind_of(net.queries[k], time)
+        seen = add(SEEN, Reward(query.condition), time) if query.condition else None
+        wanted[k] = time, seen if kind == SEEN else add(kind, query.reward, time)
+    number = {key: k for k, key in enumerate(sorted(gauges, key=lambda key: gauges[key].kind))}
+    columns = sorted({(time, number[key]) for time, key in wanted.values()})
+    readings: dict[float, list[int]] = {}
+    for time, gauge in columns:
+        readings.setdefault(time, []).append(gauge)
+    if mode == STEADY:
+        readings = dict.fromkeys(WINDOWS, readings[math.inf])
+    position = {column: k for k, column in enumerate(columns)}
+    column = {k: position[time, number[key]] for k, (time, key) in wanted.items()}
+    return Setup(mode, [gauges[key] for key in number], list(readings), list(readings.values()), column)
+
+
+def _shape(roots: Sequence[Expr]) -> Hashable:
+    """Equal for expressions that are written alike."""
+    position = {node: k for k, node in enumerate(nodes(roots))}
+    return tuple((node.op, node.value, *map(position.get, node.args)) for node in position), *map(position.get, roots)

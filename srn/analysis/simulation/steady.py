@@ -1,0 +1,86 @@
+"""The long run, from independent runs that are lengthened until they have forgotten their start.
+
+Each run ends up in one closed class, so the mean over runs weighs the classes as it should.
+"""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from srn.analysis.simulation.blocks import WINDOWS, Stop, Tally
+from srn.analysis.simulation.experiment import MOST_GROWTH, Experiment
+from srn.analysis.simulation.moments import ROUNDING
+from srn.analysis.simulation.result import NO_STEADY_STATE, UNSETTLED
+
+_UNKNOWN = 1e200  # the length, until a run has shown the net's pace
+_FALSE_ALARMS = 2e-3  # of the test for drift
+_LEAST_WAITS = 4  # that a transition's mean wait must fit into the observed part of a run
+
+
+class SteadyExperiment(Experiment):
+    first_runs = 64
+
+    @property
+    def length(self) -> float:
+        return float(self.course.times[-1])
+
+    def start(self, steps: int) -> None:
+        if outlook := self.bench.outlook:
+            self._know(outlook.tokens(np.flatnonzero(outlook.tangible & ~outlook.lasting)), np.empty(0))
+        self._restart(_UNKNOWN)
+        super().start(steps)
+
+    def _restart(self, length: float) -> None:
+        self.course, self.tally = self.course._replace(times=length * np.array(WINDOWS)), Tally()
+        self._cut = min(self._cut * (1 if length == _UNKNOWN else MOST_GROWTH), self.longest)
+
+    def _learn(self, stops: Sequence[Stop]) -> bool:
+        times = [stop.time for stop in stops if stop.time > 0]
+        if self.length < _UNKNOWN or not times:
+            return False
+        self._restart(statistics.median(times))
+        return True
+
+    def extend(self, needs: dict[int, float], steps: int) -> bool:
+        """Longer runs have less bias, but do nothing for the spread between closed classes."""
+        tally = self.tally
+        assert tally.moments
+        room = min(steps * tally.runs / (tally.steps * self.first_runs), self.longest / (2 * tally.longest))
+        sound = {query: need for query, need in needs.items() if not self.doubt(query)}
+        factor = float(MOST_GROWTH if len(sound) < len(needs) else 0)
+        if sound and not factor and tally.runs <= self.first_runs:
+            query = max(sound, key=sound.__getitem__)
+            spread, spread_within = tally.moments.squares[self._columns(query)]
+            if spread_within > spread and tally.moments.usual_runs[self.setup.column[query]] < tally.runs / 4:
+                factor = min(MOST_GROWTH, sound[query] / 2)
+        if min(factor, room) >= 2 and self.length < _UNKNOWN:
+            self._restart(self.length * min(factor, room))
+            super().start(steps)
+            return True
+        return bool(sound) and super().extend(sound, steps)
+
+    def _columns(self, query: int) -> list[int]:
+        """Of a query's mean and of its drift."""
+        return [self.setup.column[query], self.setup.column[query] + len(self.setup.gauges)]
+
+    def doubt(self, query: int) -> tuple[str, str] | None:
+        tally, length = self.tally, f"{self.length:.3g}"
+        assert tally.moments
+        (mean, drift), runs = tally.moments.mean[self._columns(query)], tally.runs
+        if runs > 1:
+            noise = math.sqrt(tally.moments.squares[self._columns(query)[1]] / (runs - 1) / runs)
+            noise *= -special.stdtrit(runs - 1, _FALSE_ALARMS / 2 / len(self.setup.gauges))
+            if abs(drift) > noise + ROUNDING * abs(mean):
+                return NO_STEADY_STATE, f"it was still {'rising' if drift > 0 else 'falling'} at time {length}"
+        if tally.strays > 0.05 * math.sqrt(runs):
+            return UNSETTLED, f"in runs of length {length}, {tally.strays:,} of {runs:,} had not reached a closed class"
+        slow = np.flatnonzero(tally.waited / (tally.served + 1) > (1 - WINDOWS[1]) * self.length / _LEAST_WAITS)
+        if len(slow):
+            name = self.bench.net.transitions[slow[0]].name
+            return UNSETTLED, f"`{name}` fires too seldom for runs of length {length} to show its effect"
+        return None

@@ -1,0 +1,35 @@
+"""`srn simulate`"""
+
+from __future__ import annotations
+
+import argparse
+
+from srn.analysis.simulation.driver import CONFIDENCE, TOLERANCE, simulate
+from srn.cli import options, output
+from srn.cli.cluster import add_cluster
+
+_HEADER = ("measure", "value", "error", "error_kind", "method", "low", "high", "status")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_model(parser)
+    options.add_measures(parser)
+    options.add_tolerance(parser, TOLERANCE, "relative half-width of the intervals")
+    add = parser.add_argument
+    add("--confidence", type=float, default=CONFIDENCE, metavar="P", help=f"of the intervals (default {CONFIDENCE})")
+    add("--seed", type=int, metavar="N", help="gives the same results again (default: a new one, which is reported)")
+    add("--events", type=options.count, metavar="N", help="the budget (default: about half a minute of work)")
+    add("--runs", type=options.count, metavar="N", help="use at most N runs for each estimate")
+    add_cluster(parser)
+    options.add_output(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    output.check_target(args)
+    chosen = ("seed", "tolerance", "confidence", "events", "runs", "workers", "scheduler")
+    net, params = options.read_net(args), options.params(args)
+    result = simulate(net, params, args.measure, **{name: getattr(args, name) for name in chosen})
+    output.warn(result.warnings)
+    rows = [(name, *estimate, *result.intervals[name][:3]) for name, estimate in result.items()]
+    output.emit(args, result.table().text(), result.to_dict(), _HEADER, rows)
+    return 0 if result.precise else 1
