@@ -87,6 +87,8 @@ def _march(chain: Chain, start: Floats, rewards: Floats, times: Floats) -> tuple
     _require_matrices(chain, 5 + 3 * len(times) / chain.size)
     levels = _halvings(chain, times[-1], times[0])
     step = math.ldexp(1.0, math.frexp(times[-1])[1] - 1 - levels)
+    if step < 1e-305:
+        raise Unfit("needs a first step that is too short for floating-point numbers")
     jump, rate = _jump_matrix(chain)
     rest = np.fmod(times, step)
     weights, average_weights = _series(rate * np.append(rest, step))
@@ -161,4 +163,4 @@ def _centred(derivatives: Floats, matrix: Floats) -> Floats:
 def _rounding(chain: Chain, levels: int, value: Floats) -> Floats:
     """Each level moves the rates by a rounding or so. A result feels that once for each rare step behind it."""
     rarity = np.abs(np.log(np.maximum(value, 1e-300)))
-    return 4 * EPSILON * (levels + _TERMS + math.sqrt(levels) * (math.sqrt(chain.size) + rarity)) * value
+    return 4 * EPSILON * (levels + _TERMS + math.sqrt(levels * chain.size) + (4 + levels / 4) * rarity) * value

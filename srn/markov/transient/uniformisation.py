@@ -17,7 +17,8 @@ from srn.markov.transient.stepping import BLOCK, SMALLEST, Walk, jumps_of, stepp
 _SECONDS_PER_ARC = 6e-10
 # How few states hold mass shows only on the way, so the method is worth a try whenever others cost more than this.
 LEAST_SECONDS = 0.05
-_GRADIENT_PASSES = 7
+_SECONDS_PER_CALL = 5e-5
+_GRADIENT_PASSES = 6
 # The share of the tolerance that truncation may take. More digits cost few more steps.
 _TRUNCATION = 1e-3
 # A first pass drops mass below this at the ends of the window. Results too small for that get a second pass.
@@ -58,7 +59,8 @@ def gradient(
 ) -> Gradient:
     """An arc's derivative sums, over the steps, the mass at its source times the gain in value across it."""
     mean = _mean_jumps(chain, time, tolerance)
-    if (cost := _GRADIENT_PASSES * (mean + 50) * (chain.arcs + 3 * chain.size) * _SECONDS_PER_ARC) > budget:
+    each = _GRADIENT_PASSES * (_SECONDS_PER_CALL + (chain.arcs + 3 * chain.size) * _SECONDS_PER_ARC)
+    if (cost := (mean + 30) * each) > budget:
         raise OverBudget(cost)
     sizes = np.abs(reward)[None]
     problem = Problem(
@@ -84,7 +86,7 @@ def gradient(
 
 def _mean_jumps(chain: Chain, time: float, tolerance: float) -> float:
     mean = float(chain.exit_rate.max()) * time
-    if _drift(mean) > tolerance:
+    if _drift(1.01 * mean + 10 * math.sqrt(mean)) > tolerance:
         raise Unfit(f"would lose too much to rounding in {mean:.2g} steps")
     return mean
 
