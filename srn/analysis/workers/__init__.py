@@ -21,7 +21,8 @@ def run_jobs(
     """Yield each job's position and `function(job)`, as the jobs finish. Closing the generator stops them all.
 
     `workers` is the most processes to use, this one included. `scheduler` is a Dask address or client.
-    The function, the jobs and their outcomes must pickle, and a job may be run twice.
+    The function, the jobs and their outcomes must pickle, and a job may be run twice. Each copy of the function gets
+    one job at a time, roughly in order, so it may keep work for the next if it leaves that out of its pickle.
     """
     if workers is not None and not (isinstance(workers, numbers.Integral) and workers >= 1):
         raise ModelError(f"`workers` must be a whole number from 1, not {workers!r}")

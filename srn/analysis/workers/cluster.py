@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+import threading
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -22,8 +23,10 @@ def on_cluster(
         positions: dict[Any, int] = {}
         try:
             progress.report("waiting for the cluster")
-            calls = [pickle.dumps((function, job)) for job in jobs]  # or Dask would look for tasks inside them
-            positions = {future: k for k, future in enumerate(client.map(_run, calls, pure=False))}
+            shared = client.submit(_PerThread, pickle.dumps(function), pure=False)
+            sealed = [pickle.dumps(job) for job in jobs]  # or Dask would look for tasks inside them
+            keys = [f"srn-{position:09}-{shared.key}" for position in range(len(jobs))]
+            positions = {future: k for k, future in enumerate(client.map(_run, [shared] * len(jobs), sealed, key=keys))}
             for future in as_completed(positions, loop=client.loop):
                 outcome = future.result()
                 yield positions.pop(future), outcome
@@ -39,9 +42,18 @@ def on_cluster(
                 client.cancel(list(positions))
 
 
-def _run(call: bytes) -> Any:
-    function, job = pickle.loads(call)
-    return function(job)
+class _PerThread(threading.local):
+    """Each of a worker's threads has its own copy of the function, which may keep work from one job for the next."""
+
+    def __init__(self, pickled: bytes) -> None:
+        self.pickled, self.function = pickled, pickle.loads(pickled)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _PerThread, (self.pickled,)
+
+
+def _run(shared: _PerThread, job: bytes) -> Any:
+    return shared.function(pickle.loads(job))
 
 
 @contextmanager

@@ -6,6 +6,7 @@ does everything itself, and raises whatever a job raises. They are fresh interpr
 
 from __future__ import annotations
 
+import math
 import os
 import pickle
 import sys
@@ -21,6 +22,8 @@ from srn import machine
 PATIENCE = 1.0  # seconds of work before other processes are worth starting
 _BYTES_EACH = 500_000_000  # free memory for each process that is started
 _WATCH_SECONDS = 0.05
+_REPLY_SECONDS = 0.1
+_MOST_AT_ONCE = 64
 
 
 def on_cores(function: Callable[[Any], Any], jobs: list[Any], most: int) -> Generator[tuple[int, Any], None, None]:
@@ -83,23 +86,22 @@ class _Pool:
         with suppress(Exception), process:
             _send(process.stdin, (self.function, os.getpid(), reserve))
             pickle.load(process.stdout)  # no job waits for a process that is still starting
-            while True:
-                with self.changed:
-                    if not self.waiting:
-                        return
-                    position = self.waiting.popleft()
-                self._delegate(process, position)
+            while positions := self._share():
+                outcomes = []
+                try:
+                    _send(process.stdin, [self.jobs[position] for position in positions])
+                    outcomes = pickle.load(process.stdout)
+                finally:
+                    with self.changed:
+                        self.finished += zip(positions, outcomes, strict=False)
+                        self.waiting.extendleft(reversed(positions[len(outcomes) :]))
+                        self.changed.notify()
 
-    def _delegate(self, process: Any, position: int) -> None:
-        try:
-            _send(process.stdin, self.jobs[position])
-            self.finished.append((position, pickle.load(process.stdout)))
-        except Exception:
-            self.waiting.appendleft(position)
-            raise
-        finally:
-            with self.changed:
-                self.changed.notify()
+    def _share(self) -> list[int]:
+        """Several jobs, in case they are too quick to be worth a message each. Those not done soon come back."""
+        with self.changed:
+            count = min(_MOST_AT_ONCE, math.ceil(len(self.waiting) / (4 * len(self.processes))))
+            return [self.waiting.popleft() for _ in range(count)]
 
     def stop(self) -> None:
         with self.changed:
@@ -111,14 +113,20 @@ class _Pool:
 
 
 def serve() -> None:
-    """What the other processes run."""
+    """What the other processes run, until they are killed or anything fails."""
     requests, replies = sys.stdin.buffer, sys.stdout.buffer
     sys.stdout = sys.stderr
     function, parent, reserve = pickle.load(requests)
     threading.Thread(target=_watch, args=(parent, reserve), daemon=True).start()
     _send(replies, "ready")
-    while requests.peek(1):  # type: ignore[attr-defined]
-        _send(replies, function(pickle.load(requests)))
+    while True:
+        jobs, outcomes = pickle.load(requests), []
+        deadline = time.monotonic() + _REPLY_SECONDS
+        for job in jobs:
+            outcomes.append(function(job))
+            if time.monotonic() > deadline:
+                break
+        _send(replies, outcomes)
 
 
 def _watch(parent: int, reserve: float) -> None:

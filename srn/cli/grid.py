@@ -1,0 +1,123 @@
+"""The values of a sweep as the command line gives them: lists, ranges, and files of points."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+from decimal import Context, Decimal
+from fractions import Fraction
+from typing import Any
+
+from srn import formats, language
+from srn.analysis.sweeps.points import MOST_POINTS
+from srn.cli import options
+from srn.errors import ModelError
+
+_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
+
+
+def values(name: str, text: str) -> list[Any]:
+    """Constants and ranges, separated by commas."""
+    found: list[Any] = []
+    for item in _split(text, ","):
+        parts = _split(item, ":")
+        if not all(parts) or len(parts) > 3:
+            raise ModelError(f"`-p {name}={text}` should list values or ranges, as in 2,3,4 or 0:100:5 or 1:1e6:7log")
+        found += _range(name, parts) if len(parts) > 1 else [_constant(name, item)]
+    return found
+
+
+def bounds(name: str, text: str) -> tuple[float, float]:
+    parts = _split(text, ":")
+    if len(parts) != 2 or not all(parts):
+        raise ModelError(f"`--over {name}={text}` should give two bounds, as in {name}=1:50")
+    return _finite(name, parts[0]), _finite(name, parts[1])
+
+
+def read_points(path: str) -> list[dict[str, Any]]:
+    """A CSV file with a column for each parameter. An empty cell leaves its parameter at the default."""
+    text = language.decode(formats.read_bytes(path), path).text
+    reader = csv.reader(io.StringIO(text), skipinitialspace=True, strict=True)
+    try:
+        lines = ([cell.strip() for cell in cells] for cells in reader if cells)
+        names = next(lines, [])
+        if not all(names) or len(set(names)) < len(names) or any(map(_DECIMAL.fullmatch, names)):
+            raise ModelError("the first line must name a different parameter in each column")
+        points = [_point(names, cells) for cells in lines]
+    except (ModelError, csv.Error) as failure:
+        reason = failure.problems[0].message if isinstance(failure, ModelError) else failure
+        raise ModelError(f"{path}:{reader.line_num}: {reason}") from None
+    if not points:
+        raise ModelError(f"{path} has no points; it needs a line of names, and then a line of values for each point")
+    return points
+
+
+def _point(names: list[str], cells: list[str]) -> dict[str, Any]:
+    if len(cells) != len(names):
+        raise ModelError(f'expected {len(names)} values, but found {len(cells)}; a list needs quotes, as "[1, 2]"')
+    return {name: _constant(name, cell) for name, cell in zip(names, cells, strict=True) if cell}
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """At the separators that are outside all brackets."""
+    parts, depth = [""], 0
+    for letter in text:
+        depth += (letter in "([") - (letter in ")]")
+        if letter == separator and not depth:
+            parts.append("")
+        else:
+            parts[-1] += letter
+    return [part.strip() for part in parts]
+
+
+def _constant(name: str, text: str) -> Any:
+    return float(text) if _DECIMAL.fullmatch(text) else options.constant(name.partition("[")[0], text)
+
+
+def _finite(name: str, text: str) -> float:
+    value = _constant(name, text)
+    if isinstance(value, list) or not math.isfinite(value):
+        raise ModelError(f"the range of `{name}` needs finite numbers, not {text}")
+    return float(value)
+
+
+def _range(name: str, parts: list[str]) -> list[float]:
+    start, stop = _finite(name, parts[0]), _finite(name, parts[1])
+    step = parts[2] if len(parts) == 3 else "1" if start <= stop else "-1"
+    try:
+        if len(parts) == 2 and not (start.is_integer() and stop.is_integer()):
+            raise ValueError("needs a step, as in 0:0.5:0.1")
+        if count := re.fullmatch(r"([0-9]{1,18})\s*log", step):
+            return _by_ratio(start, stop, int(count[1]))
+        return _by_step(start, stop, _finite(name, step))
+    except ValueError as reason:
+        raise ModelError(f"the range `{name}={':'.join(parts)}` {reason}") from None
+
+
+def _by_step(start: float, stop: float, step: float) -> list[float]:
+    """In decimal arithmetic, so that three steps of 0.1 make 0.3. The last step may be shorter."""
+    first, last, stride = (Fraction(repr(number)) for number in (start, stop, step))
+    if not stride or (steps := (last - first) / stride) < 0:
+        raise ValueError("needs a step that leads from its start to its stop")
+    _check_count(math.ceil(steps) + 1)
+    if round(steps) and math.isclose(steps, round(steps), rel_tol=1e-13):  # as for a step of 1/3
+        steps, stride = Fraction(round(steps)), (last - first) / round(steps)
+    return [*(float(first + k * stride) for k in range(math.ceil(steps))), stop]
+
+
+def _by_ratio(start: float, stop: float, count: int) -> list[float]:
+    """With digits to spare, so that a power of ten comes out as one."""
+    if min(start, stop) <= 0 or count < 2:
+        raise ValueError("needs ends above 0 and at least 2 values, as in 1:1e6:7log")
+    _check_count(count)
+    exact = Context(prec=40)
+    first, last = Decimal(repr(start)), Decimal(repr(stop))
+    ratio = exact.power(exact.divide(last, first), exact.divide(1, count - 1))
+    return [float(exact.multiply(first, exact.power(ratio, k))) for k in range(count)]
+
+
+def _check_count(count: int) -> None:
+    if count > MOST_POINTS:
+        raise ValueError(f"has more than the limit of {MOST_POINTS:,} values")
