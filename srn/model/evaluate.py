@@ -32,7 +32,7 @@ def _reason(node: Expr, operands: Sequence[float]) -> str:
     if op == "rate":
         return f"{node.value} is {texts[0]}"
     if (op in ("/", "//", "%") and operands[1] == 0) or (op == "^" and operands[0] == 0):
-        return "division by zero"
+        return node.value or "division by zero"
     if op in ("//", "%") and WHOLE <= abs(operands[0]) < math.inf:
         return f"{texts[0]} is too large for `{op}` to be exact (the limit is 2^53)"
     return (f"{op}({texts[0]})" if len(texts) == 1 else f" {op} ".join(texts)) + " is undefined"

@@ -95,8 +95,15 @@ class Expander:
 
         return substitute(flat, PARAMETER, value, self._frozen[whole])
 
+    def _shaping(self, node: Expr, scope: Scope, what: str, whole: bool) -> float:
+        """The present value of an expression over parameters on which the net's shape depends."""
+        flat = self._number(node, scope)
+        if flat.op == "number":
+            return flat.value
+        return constant(self.freeze(self.restricted(flat, what, 0, node.span), whole), ())
+
     def integer(self, node: Expr, scope: Scope, what: str, whole: bool = True) -> int:
-        value = constant(self.freeze(self.scalar(node, scope, what, 0), whole), ())
+        value = self._shaping(node, scope, what, whole)
         if not value.is_integer() or abs(value) >= limits.WHOLE:
             need = "below 2^53" if value.is_integer() else "a whole number"
             raise ModelError(f"{what} must be {need}, but is {shown(value)}", node.span)
@@ -108,7 +115,7 @@ class Expander:
             return [((), scope)]
         found = []
         for indices, inner in self._combinations(binder, (), scope):
-            if binder.where is None or constant(self.freeze(self.scalar(binder.where, inner, "`where`", 0), True), ()):
+            if binder.where is None or self._shaping(binder.where, inner, "`where`", True):
                 found.append((indices, inner))
                 if len(found) > limits.FAMILY:
                     raise TooLarge(f"a family or fold has over {limits.FAMILY:,} members", binder.ranges[0].span)
@@ -134,7 +141,7 @@ class Expander:
         family = self.members[node.value]
         indices = tuple([self.integer(index, scope, "an index") for index in node.args])
         if indices not in family:
-            ends = [member_name(node.value, end(family)) for end in (min, max)] if family else []
+            ends = [member_name(node.value, next(end(family))) for end in (iter, reversed)] if family else []
             extent = f"it runs from `{ends[0]}` to `{ends[1]}`" if ends else "it is empty"
             if family and self.names.table[node.value].family.where:  # type: ignore[union-attr]
                 extent += ", less what `where` leaves out"
@@ -193,7 +200,7 @@ class Expander:
                 if flat.op == "number" and bool(flat.value) == (op == "or"):
                     return make(op, [*args, flat], span=node.span)
             args.append(flat if op == "list" else _not_a_list(flat, arg))
-        return make(op, args, span=node.span)
+        return make(op, args, node.value if op == "/" else None, node.span)
 
     def _decided(self, condition: Expr) -> Expr:
         if condition.reads != PARAMETER:
