@@ -27,7 +27,7 @@ def write(flat: FlatNet, name: str) -> tuple[str, list[str]]:
         "features": sorted(automaton.translate.features),
         "constants": automaton.constants,
         "variables": automaton.variables,
-        "functions": automaton.functions,
+        "functions": list(automaton.functions.values()),
         "properties": properties.listed,
         FORMULAS: properties.formulas,
         "automata": automata,

@@ -14,7 +14,7 @@ from typing import Any
 from srn.formats.jani.expressions import BOOL, INT, REAL, Json, Translator, Typed, all_of, external, none_of, where
 from srn.language import legal_name
 from srn.model.evaluate import make, substitute
-from srn.model.expr import PARAMETER, STATUS, ZERO, Expr, leaves, number
+from srn.model.expr import ONE, PARAMETER, STATUS, ZERO, Expr, leaves, number
 from srn.model.flat import FlatNet, FlatTransition
 
 _LOCATION = "net"
@@ -34,8 +34,9 @@ class Automaton:
             for name, tokens in zip(places, flat.initial, strict=True)
         ]
         self.constants: list[Json] = []
-        self.functions: list[Json] = []
+        self.functions: dict[str, Json] = {}
         self.enabled: dict[int, Expr] = {}
+        self._foremost: dict[int, Expr] = {}  # that a transition is ready, and none of its kind has priority over it
         self._in_marking: list[Json] = []  # the values of transient variables
         self._on_immediate: dict[int, list[Json]] = {}  # assignments, by transition
         self._on_timed: list[Json] = []
@@ -43,8 +44,8 @@ class Automaton:
         self._substituted: dict[Expr, Expr] = {}
         self._declare_constants()
         self._vanishing = self._declare_enabled(True, flat.halt)
-        self.tangible = none_of(self._vanishing)
-        self._dead = none_of(self._vanishing, self._declare_enabled(False, make("or", [flat.halt, self._vanishing])))
+        self._moving = self._declare_enabled(False, make("or", [flat.halt, self._vanishing]))
+        self.tangible, self._dead = none_of(self._vanishing), none_of(self._vanishing, self._moving)
 
     def _name(self, text: str) -> str:
         """A new identifier, in the ASCII that other tools' property languages need."""
@@ -86,7 +87,7 @@ class Automaton:
         if not body.args:
             return body
         name = self._name(name)
-        self.functions.append({"name": name, "type": kind, "parameters": [], "body": self.json(body, kind)})
+        self.functions[name] = {"name": name, "type": kind, "parameters": [], "body": self.json(body, kind)}
         return external(Typed({"op": "call", "function": name, "args": []}, kind))
 
     def _declare_enabled(self, immediate: bool, blocked: Expr) -> Expr:
@@ -99,8 +100,8 @@ class Automaton:
         above: list[Expr] = []
         for priority in sorted(levels, reverse=True):
             ready = {k: self._function(f"ready_{t.name}", _is_ready(t)) for k, t in levels[priority].items()}
-            free = none_of(blocked, *above)
-            self.enabled |= {k: all_of(free, condition) for k, condition in ready.items()}
+            self._foremost |= {k: all_of(none_of(*above), condition) for k, condition in ready.items()}
+            self.enabled |= {k: all_of(none_of(blocked), self._foremost[k]) for k in ready}
             above.append(self._function(f"any_{word}_{priority}", make("or", list(ready.values()))))
         return self._function(f"some_{word}_enabled", all_of(none_of(blocked), make("or", above)))
 
@@ -128,28 +129,40 @@ class Automaton:
         return {"name": "net", "locations": [location], "initial-locations": [_LOCATION], "edges": self._edges()}
 
     def _edges(self) -> list[Json]:
-        edges, weights = [], {}
-        for k, t in enumerate(self.flat.transitions):
-            if t.immediate:
-                weights[k] = self._function(f"weight_{t.name}", where(self.enabled[k], t.rate), REAL)
-            else:
-                edge = self._edge(self.enabled[k], [self._destination(t, self._on_timed)])
-                edges.append(edge | {"rate": {"exp": self.json(t.rate, REAL)}})
-        if weights:
-            total = self._function("total_weight", make("+", list(weights.values())), REAL)
-            destinations = [
-                self._destination(self.flat.transitions[k], self._on_immediate.get(k, []))
-                | {"probability": {"exp": self.json(Expr("/", (weight, total)), REAL)}}
-                for k, weight in weights.items()
-            ]
-            edges.append(self._edge(self._vanishing, destinations))
+        transitions = self.flat.transitions
+        timed = [k for k, t in enumerate(transitions) if not t.immediate]
+        immediate = [k for k, t in enumerate(transitions) if t.immediate]
         # Time goes on in a dead marking. Storm gives a deadlock in a Markov automaton no long-run reward.
-        return [*edges, self._edge(self._dead, [{"comment": "dead", "location": _LOCATION}]) | {"rate": {"exp": 1}}]
+        edges = [self._edge(self._dead, ONE, [{"comment": "dead", "location": _LOCATION}])]
+        if not immediate:
+            return edges + [self._edge(self.enabled[k], transitions[k].rate, [self._destination(k)]) for k in timed]
+        if timed:  # in a Markov automaton, Storm loses the rate of a second edge to the same marking
+            edges.append(self._edge(self._moving, *self._choice(timed, "total_rate")))
+        return [*edges, self._edge(self._vanishing, None, self._choice(immediate, "total_weight")[1])]
 
-    def _edge(self, guard: Expr, destinations: list[Json]) -> Json:
-        return {"location": _LOCATION, "guard": {"exp": self.json(guard, BOOL)}, "destinations": destinations}
+    def _choice(self, among: list[int], name: str) -> tuple[Expr, list[Json]]:
+        """The sum of the rates or weights of some transitions, and a destination for each with its share."""
+        rates = {k: self.flat.transitions[k].rate for k in among}
+        total = self._function(name, make("+", [where(self._foremost[k], rate) for k, rate in rates.items()]), REAL)
+        shares = {k: where(self._foremost[k], Expr("/", (rate, total))) for k, rate in rates.items()}
+        return total, [self._destination(k) | {"probability": {"exp": self.json(shares[k], REAL)}} for k in among]
 
-    def _destination(self, t: FlatTransition, others: list[Json]) -> Json:
+    def _edge(self, guard: Expr, rate: Expr | None, destinations: list[Json]) -> Json:
+        edge = {"location": _LOCATION, "guard": {"exp": self.json(guard, BOOL)}}
+        timing = {"rate": {"exp": self._inlined(self.json(rate, REAL))}} if rate else {}
+        return edge | timing | {"destinations": destinations}
+
+    def _inlined(self, json: Any) -> Any:
+        """Storm lets no rate call a function."""
+        if not isinstance(json, dict):
+            return json
+        if json["op"] == "call":
+            return self._inlined(self.functions[json["function"]]["body"])
+        return {key: self._inlined(part) for key, part in json.items()}
+
+    def _destination(self, k: int) -> Json:
+        t = self.flat.transitions[k]
+        others = self._on_immediate.get(k, []) if t.immediate else self._on_timed
         assignments = []
         for place in {**t.inputs, **t.outputs}:
             change = make("+", [t.outputs.get(place, ZERO), make("neg", [t.inputs.get(place, ZERO)])])
