@@ -28,6 +28,10 @@ def parse(text: Text) -> Expr:
     except (UnexpectedCharacters, UnexpectedToken) as failure:
         if isinstance(failure, UnexpectedToken) and failure.token.type == "$END":
             raise ModelError("this expression is not complete", text.span) from None
+        if refused := re.search(r"\b(Call|FromTable|FromList)\s*\[", text.value):  # these take quoted names
+            raise ModelError(
+                f"the function `{refused[1]}` is not supported", text.part(*refused.span(1)).span
+            ) from None
         start = failure.pos_in_stream or 0
         found = text.part(start, start + len(getattr(failure, "token", "?")))
         raise ModelError(f"unexpected `{found.value}` in this expression", found.span) from None

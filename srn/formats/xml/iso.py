@@ -116,7 +116,8 @@ class _Reader:
 
     def _compare(self, expected: Structure) -> None:
         labels = self.labels
-        found = [(("place", labels[place]), tokens.value, place) for place, tokens in self.markings.items()]
+        found: list[tuple[tuple[str, ...], float, Element]] = []
+        found += [(("place", labels[place]), tokens.value, place) for place, tokens in self.markings.items()]
         found += [(("transition", labels[t]), 0, t) for t in self.transitions]
         for arc, source, target, weight, inhibits in self.arcs:
             found.append((("inhibitor" if inhibits else "arc", labels[source], labels[target]), weight.value, arc))

@@ -20,7 +20,7 @@ _LAYOUT = {  # attributes and children
     "arc": ("id|source|target", f"{_ANNOTATIONS}|inscription|type|tagged|arcpath"),
     "definition": ("id|name|expression|defType|type|x|y", "graphics"),
 }
-_INERT = "labels|token|tokenclass|stategroup"  # notes, the palette of colours, and input to PIPE's own analyses
+_INERT = "labels|note|token|tokenclass|stategroup"  # notes, the palette of colours, and input to PIPE's own analyses
 _ITEM = re.compile(r"(?:#\s*\([^()]*\)|[^,])+")
 
 
