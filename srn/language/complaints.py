@@ -61,9 +61,9 @@ def complaint(before: list[Word], word: Word, accepted: set[str]) -> ModelError:
         return ModelError(message, word.span)
     if before and "NUMBER" in accepted and END not in accepted and (count := _token_count(before[-1], word)):
         return ModelError("`#` starts a comment; for a place's tokens write its name alone, without `#`", count)
-    ends = word.type == END or (before and word.text in STATEMENTS and "\n" in before[-1].gap_to(word))
+    ends = word.type == END or bool(before and word.text in STATEMENTS and "\n" in before[-1].gap_to(word))
     span = before[-1].span if ends and before else word.span
-    if message := _habit(before, word) or (not ends and _misuse(before, word, accepted)):
+    if message := _habit(before, word) or (None if ends else _misuse(before, word, accepted)):
         return ModelError(message, span)
     if ends and accepted & {")", "]"}:
         bracket = _unclosed(before)

@@ -97,7 +97,7 @@ def _lark() -> Lark:
 
 def _words(source: Source) -> Iterator[Word]:
     end = 0
-    for token in _lark().parse_interactive(plain_text(source.text), "statement").lexer_thread.lex(None):  # type: ignore[arg-type]
+    for token in _lark().parse_interactive(plain_text(source.text), "statement").lexer_thread.lex(None):
         end = token.end_pos
         span = Span(source, token.start_pos, end)
         yield Word(token.type, normal_name(span.text) if token.type == "NAME" else token.value, span)

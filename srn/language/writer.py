@@ -69,7 +69,8 @@ class _Writer:
 
     def file(self) -> str:
         sections = []
-        for kind, group in groupby(self.declarations, type):
+        for kind, run in groupby(self.declarations, type):
+            group = list(run)
             section = self._places(group) if kind is Place else "\n".join(map(self._statement, group))
             sections += ["\n".join(self.lets), section] if self.lets else [section]
             self.lets = []

@@ -121,5 +121,6 @@ def _elementary(op: int, a: float) -> float:
     if op == TANH:
         return math.tanh(a)
     if abs(a) > _OVERFLOW:
-        return math.inf if op == COSH or a > 0 else -math.inf
+        root = math.exp(min(abs(a) / 2, _OVERFLOW))
+        return (0.5 if op == COSH or a > 0 else -0.5) * root * root
     return math.sinh(a) if op == SINH else math.cosh(a)

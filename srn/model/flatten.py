@@ -11,7 +11,7 @@ from srn.errors import ModelError, Problem, Span, raise_together
 from srn.model import limits
 from srn.model.evaluate import make
 from srn.model.expander import TOO_DEEP, Abandoned, Expander, Indices, Scope, TooLarge
-from srn.model.expr import ONE, QUERY, TOKENS, ZERO, Expr, leaves, number, shown
+from srn.model.expr import ONE, QUERY, TOKENS, ZERO, Expr, leaves, nodes, number, shown
 from srn.model.flat import FlatNet, FlatTransition, Query, Reward, Slot, member_name, slot_value, spread
 from srn.model.names import NOUNS, Names, normal_name, suggestion
 from srn.model.net import Assert, Declaration, Halt, Measure, Net, Parameter, Place, Transition
@@ -114,6 +114,8 @@ class _Flattener:
         else:
             flat = self.expander.expand(parameter.value, {})
             value = self.expander.restricted(flat, "a parameter", 0, parameter.value.span)
+        if len(self.slots) + _size(value) > limits.PARAMETER_VALUES:
+            raise TooLarge(f"the parameters hold over {limits.PARAMETER_VALUES:,} numbers", parameter.span)
         return self._slots(parameter, value, ())
 
     def _slots(self, parameter: Parameter, value: Expr, indices: Indices) -> Expr:
@@ -124,8 +126,6 @@ class _Flattener:
         slot = Slot(name, None if name in self.given else value, parameter.whole, parameter.span)
         self.expander.values.append(slot_value(slot, self.given, self.expander.values))
         self.slots.append(slot)
-        if len(self.slots) > 10 * limits.FAMILY:
-            raise TooLarge(f"the parameters hold over {10 * limits.FAMILY:,} numbers", parameter.span)
         return Expr("parameter", (), len(self.slots) - 1)
 
     def _check_given(self) -> None:
@@ -227,6 +227,16 @@ class _Flattener:
 def _key(name: str) -> str:
     """A name or a member as the net spells it: `speed[1, 2]` is `speed[1,2]`."""
     return normal_name(name).replace(" ", "")
+
+
+def _size(value: Expr) -> int:
+    """How many numbers a value holds, without visiting a shared list twice."""
+    if value.op != "list":
+        return 1
+    sizes: dict[Expr, int] = {}
+    for node in nodes([value]):
+        sizes[node] = max(1, sum(sizes[element] for element in node.args)) if node.op == "list" else 1
+    return sizes[value]
 
 
 def _shape(value: Any) -> Expr:
