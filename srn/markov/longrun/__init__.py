@@ -71,11 +71,8 @@ class LongRun:
     def mean_gradient(self, reward: Floats) -> Gradient:
         """The derivatives of `means([reward])`. Those for unreachable states and their arcs are left 0."""
         self._estimate(limit := self._limit([reward]), reward)
-        within, label = self._within([reward]).vector, self._label
-        # Measuring from the likeliest state, or class, keeps the digits of an availability's distance from 1.
-        likeliest = np.lexsort((within, label))[np.cumsum(np.bincount(label)) - 1] if self._several else None
-        base = reward[within.argmax()] if likeliest is None else reward[likeliest][label]
-        excess = np.bincount(label, self._within([reward - base]).vector * (reward - base))[label]
+        base = self._base(reward)
+        excess = np.bincount(self._label, self._within([reward - base]).vector * (reward - base))[self._label]
         rates, error = np.zeros(self.chain.arcs), 0.0
         for states, arcs, solver in self._parts:
             potential = solver.potential((reward - base - excess)[states])
@@ -98,6 +95,13 @@ class LongRun:
         if self._passage:
             error = self._add_passage(self._passage, reward[self._passage.states], rates, start)
         return Gradient(rates, self._sojourns([reward]).vector, start, error)
+
+    def _base(self, reward: Floats) -> Floats:
+        """For each state, the median reward of its class. An availability's distance from it keeps its digits."""
+        within, label = self._within([reward]).vector, self._label
+        order = np.lexsort((reward, label))
+        shares, mass = np.cumsum(within[order]), np.bincount(label, within)
+        return reward[order[np.searchsorted(shares, np.cumsum(mass) - mass / 2).clip(max=len(order) - 1)]][label]
 
     def _add_passage(self, passage: Passage, reward: Floats, rates: Floats, worth: Floats) -> float:
         """Fill in `rates` of transient states and `worth` of initial ones, given that of closed ones. Returns the error."""

@@ -89,7 +89,7 @@ class Level:
         pick(_sort_by_lump, 2 * size)(self._lump, start, members)
         lumps = Rows(start[:-1], members, self._lump, NO_TABLE)
         self._target = np.full(0 if self._whole else arcs, -1, np.int32)  # the coarse arc of each arc, if any
-        room = arcs // 4 + count
+        room = arcs // 4 + count if self._whole else arcs
         while True:
             machine.require_memory(12 * room, "lumping states")
             coarse = Rows(np.zeros(count + 1, np.int64), np.empty(room, np.int32), np.empty(room), NO_TABLE)
