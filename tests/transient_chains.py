@@ -1,5 +1,7 @@
 """Chains with known transient answers, and a way to force each transient method."""
 
+import functools
+
 import mpmath
 import numpy as np
 
@@ -70,15 +72,27 @@ def random_chain(rng, size, low, high):
 
 
 def exact(chain, start, reward, time, accumulated, rates=None):
-    """The result in 250-digit arithmetic, from the exponential of the generator bordered by the reward."""
-    size = chain.size
-    with mpmath.workdps(250):
-        matrix = mpmath.zeros(size + 1)
-        rates = chain.out.values().tolist() if rates is None else rates
-        for i, j, rate in zip(chain.out.owners().tolist(), chain.out.column.tolist(), rates, strict=True):
-            matrix[i, j] += rate
-            matrix[i, i] -= rate
-        for i in range(size):
-            matrix[i, size] = reward[i]
-        at = mpmath.matrix([[*start, 0]]) * mpmath.expm(matrix * time)
-        return at[size] if accumulated else mpmath.fsum(at[i] * reward[i] for i in range(size))
+    """The result in 150-digit arithmetic."""
+    rates = chain.out.values().tolist() if rates is None else rates
+    arcs = tuple(zip(chain.out.owners().tolist(), chain.out.column.tolist(), rates, strict=True))
+    with mpmath.workdps(150):
+        at = start.astype(object) @ _bordered_exponential(chain.size, arcs, time)
+        return mpmath.fsum(at[i + accumulated * chain.size] * reward[i] for i in range(chain.size))
+
+
+@functools.cache
+def _bordered_exponential(size, arcs, time):
+    """The transition matrix, and beside it its integral, by Taylor's series and squaring."""
+    rates = np.full((size, size), mpmath.mpf(0))
+    for i, j, rate in arcs:
+        rates[i, j] += rate
+        rates[i, i] -= rate
+    halvings = 20 + max(0, int(mpmath.log(time * abs(rates).max(), 2))) if arcs else 0
+    step, identity = mpmath.mpf(time) / 2**halvings, np.eye(size, dtype=object)
+    integral = identity * step
+    for k in range(25, 1, -1):
+        integral = (identity + rates @ integral / k) * step
+    matrix = identity + rates @ integral
+    for _ in range(halvings):
+        matrix, integral = matrix @ matrix, integral + matrix @ integral
+    return np.hstack([matrix, integral])

@@ -90,9 +90,12 @@ def _weights(centre: int) -> Floats:
     """For the time `centre`, a row for each term of the window and a column for each fit."""
     widest = _window(centre, _FITS[0][0])
     weights = np.zeros((len(widest), len(_FITS)))
+    extra = min(1.0, centre / 1000)  # a long window can fit more without large weights
     for column, (spread, penalty, frequency) in zip(weights.T, _FITS, strict=True):
         window = _window(centre, spread)
-        column[window.start - widest.start : window.stop - widest.start] = _fit(centre, window, penalty, frequency)
+        column[window.start - widest.start : window.stop - widest.start] = _fit(
+            centre, window, penalty, frequency + extra
+        )
     return weights
 
 

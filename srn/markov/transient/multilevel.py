@@ -5,8 +5,9 @@ The iteration works on logarithms, so that it weighs every state alike, however 
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Generator
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 
@@ -17,7 +18,9 @@ from srn.markov.transient.levels import Hierarchy
 from srn.markov.transient.problem import FLOOR, Unfit
 
 _MEMORY = 10  # of Anderson mixing
-_ORDER = 8  # of extrapolation
+_SAMPLE = 3000  # states that the prediction is fitted to
+_LIFT = 1e40 * FLOOR  # smaller entries do not count
+_ORDER = 10  # earlier steps that the next is predicted from
 # The first step starts from a poor guess, which makes poor groups.
 _FIRST_REGROUPINGS = (1, 3, 7)
 _REGROUP_EVERY = 40
@@ -40,7 +43,8 @@ class Multilevel:
 
     def steps(self, shift: float, b: Floats) -> Generator[Floats, None, None]:
         """b R, b R², ... for R = s (sI - Q)⁻¹, where s is `shift`."""
-        x, trend, regroupings = np.maximum(b, FLOOR), _Trend(), set(_FIRST_REGROUPINGS)
+        past: deque[Floats] = deque(maxlen=_ORDER + 1)
+        x, regroupings = np.maximum(b, FLOOR), set(_FIRST_REGROUPINGS)
         hierarchy, mixer = Hierarchy(self.chain, shift, np.ones(len(b))), _Anderson(len(b))
         self._drift = 0.0
         for step in count(1):
@@ -60,30 +64,26 @@ class Multilevel:
                 raise Unfit("does not converge")
             yield image
             mixer.last = None
-            x = image if regroupings else image * np.exp(trend.next(_log_ratio(image, b)))
+            past.append(image)
+            x = _predicted(past) if step > 1 else image
             b, regroupings = image, set()
 
 
 def _log_ratio(new: Floats, old: Floats) -> Floats:
-    """Entries near the floor do not count."""
-    lift = 1e40 * FLOOR
     with np.errstate(over="ignore", divide="ignore"):
-        return np.clip(np.log((new + lift) / (old + lift)), -20, 20)
+        return np.clip(np.log((new + _LIFT) / (old + _LIFT)), -20, 20)
 
 
-class _Trend:
-    """Extrapolates a smooth sequence of vectors, by as many backward differences as keep shrinking."""
-
-    def __init__(self) -> None:
-        self.differences: list[Floats] = []
-
-    def next(self, latest: Floats) -> Floats:
-        differences = [latest]
-        for earlier in self.differences[:_ORDER]:
-            differences.append(differences[-1] - earlier)
-        self.differences = differences
-        order = int(np.argmin([np.square(difference).sum() for difference in differences]))
-        return np.clip(sum(differences[1:order], latest), -20, 20)
+def _predicted(past: deque[Floats]) -> Floats:
+    """The next step, from the mix of the last ones that best gave the latest, moved on by one."""
+    latest, sample = past[-1], slice(None, None, 1 + len(past[-1]) // _SAMPLE)
+    earlier = np.array([x[sample] for x in past])[:-1] + _LIFT
+    with np.errstate(over="ignore"):
+        ratios = np.minimum(earlier / (latest[sample] + _LIFT), 1e100)
+    scale = ratios.max(axis=1)
+    mix = np.linalg.lstsq(ratios.T / scale, np.ones(ratios.shape[1]), rcond=1e-13)[0] / scale
+    guess = sum(factor * x for factor, x in zip(mix, islice(past, 1, None), strict=True))
+    return np.where(guess > 1e-6 * latest, guess, latest)
 
 
 class _Anderson:

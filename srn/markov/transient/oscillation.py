@@ -26,14 +26,14 @@ _PROBE_RANGE = 8.0
 
 
 def hidden_frequency(chain: Chain, steps: Steps, mass: Floats, least: float, time: float, visible: float) -> float:
-    """The highest frequency above `visible` that is alive at `time`, or 0, among states whose `mass` is over `least`."""
+    """The highest frequency above `visible` that is alive at `time`, or 0, where `mass` is over `least`."""
     weight = np.where((mass > least) & (chain.exit_rate > 0), mass, 0.0)
     # Gershgorin's discs keep faster modes from lasting, and Bendixson's theorem bounds frequencies by net flows.
     lasting = math.sqrt(2 * _DECAY * chain.exit_rate.max() / time)
     net = pick(_most_net_flow, 100 * chain.arcs)(chain.out, chain.into, np.sqrt(weight), np.zeros(chain.size))
     start, norm = np.sqrt(weight) * np.random.default_rng(0).random(chain.size), (weight > 0) / np.sqrt(mass)
     modes, shift = [np.empty((3, 0))], visible
-    while shift < min(lasting, net):
+    while shift < (highest := min(lasting, net)):
         modes.append(_oscillations(np.array([x * norm for x in islice(steps(shift, start), _PROBE_STEPS)]), shift))
         shift *= _PROBE_RANGE
     frequency, decay, doubt = np.hstack(modes)
@@ -41,7 +41,7 @@ def hidden_frequency(chain: Chain, steps: Steps, mass: Floats, least: float, tim
     # Harmonics are found only roughly, but they decay sooner than their fundamental.
     for base in np.flatnonzero(~alive):
         alive &= (frequency < 0.8 * frequency[base]) | (decay * frequency[base] < 0.8 * decay[base] * frequency)
-    return float(frequency[alive & (frequency > visible)].max(initial=0.0))
+    return float(frequency[alive & (visible < frequency) & (frequency - doubt < highest)].max(initial=0.0))
 
 
 def _oscillations(iterates: Floats, shift: float) -> Floats:
@@ -52,7 +52,7 @@ def _oscillations(iterates: Floats, shift: float) -> Floats:
     basis, image = left[:, kept], triangle[:, 1:] @ right[kept].T / singular[kept]
     values, vectors = np.linalg.eig(basis.T @ image)
     residuals = np.linalg.norm(image @ vectors - basis @ vectors * values, axis=0)
-    near = np.abs(values) > 0.02
+    near = np.abs(values) > 0.7 / _PROBE_RANGE
     values, residuals = values[near], residuals[near]
     rates, doubt = shift * (1 - 1 / values), shift * residuals / np.abs(values) ** 2
     return np.array([rates.imag, -rates.real, doubt])[:, rates.imag > _QUALITY * np.abs(rates.real)]

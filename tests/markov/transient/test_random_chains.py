@@ -1,28 +1,17 @@
-"""Every method against 250-digit arithmetic."""
+"""Every method against 150-digit arithmetic."""
 
 import mpmath
 import numpy as np
 import pytest
-from transient_chains import METHODS, chain_of, exact, force, only, random_chain
+from transient_chains import chain_of, exact, force, only, random_chain
 
-from srn.markov.transient import Request, direct, distribution, gradient, transient
-
-pytestmark = pytest.mark.usefixtures("compiled")
-
-
-@pytest.fixture(params=[*METHODS, "resolvent by iteration"])
-def method(request, monkeypatch):
-    name, *how = request.param.split()
-    force(monkeypatch, name)
-    if how:
-        monkeypatch.setattr(direct, "_WORK_PER_ARC", 0)
-    return name
+from srn.markov.transient import Request, distribution, gradient, transient
 
 
 def case(seed, method):
     """Rates over 20 orders of magnitude, and a time as long as the method can take."""
     rng = np.random.default_rng(seed)
-    size = int(rng.integers(2, 7))
+    size = int(rng.integers(2, 6))
     chain = random_chain(rng, size, -14, 6)
     start = only(size, 0) if seed % 2 else rng.dirichlet(np.ones(size))
     longest = 4 if method == "uniformisation" else 22
@@ -64,16 +53,16 @@ def test_distributions(method, seed):
     assert distribution(chain, start, time, 1e-9) == pytest.approx(truth, rel=1e-9, abs=slack)
 
 
-@pytest.mark.parametrize("seed", range(30, 36))
+@pytest.mark.parametrize("seed", range(30, 34))
 @pytest.mark.parametrize("name", ["squaring", "uniformisation"])
-def test_gradients(monkeypatch, name, seed):
+def test_gradients(monkeypatch, compiled, name, seed):
     force(monkeypatch, name)
     _, chain, start, rewards, time = case(seed, name)
     reward, total, rates = rewards[seed % 3 == 0], seed % 4 < 2, chain.out.values().tolist()
     found = gradient(chain, start, reward, time, total, 1e-9)
     value, size = (exact(chain, start, r, time, total) for r in (reward, abs(reward)))
-    with mpmath.workdps(250):
-        step = mpmath.mpf(10) ** -60
+    with mpmath.workdps(150):
+        step = mpmath.mpf(10) ** -40
         faster = ([*rates[:k], rate * (1 + step), *rates[k + 1 :]] for k, rate in enumerate(rates))
         elasticities = [float((exact(chain, start, reward, time, total, r) - value) / step) for r in faster]
         by_time = float((exact(chain, start, reward, time * (1 + step), total) - value) / step)

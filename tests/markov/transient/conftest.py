@@ -1,0 +1,13 @@
+import pytest
+from transient_chains import METHODS, force
+
+from srn.markov.transient import direct
+
+
+@pytest.fixture(params=[*METHODS, "resolvent by iteration"])
+def method(request, monkeypatch, compiled):
+    name, *how = request.param.split()
+    force(monkeypatch, name)
+    if how:
+        monkeypatch.setattr(direct, "_WORK_PER_ARC", 0)
+    return name
