@@ -19,8 +19,8 @@ _CLAUSE = "|".join(CLAUSES)
 _HABITS = (
     (r"‸//|(^|\n)(//|%|--).*‸|//.*\w ?‸[^\s\d]", f"`//` and `%` divide; {_COMMENTS}"),
     (r"‸/\*|/‸\*|‸%|^‸--", _COMMENTS),
-    (r"\d(‸,|,‸)\d{3}(?!\d)", "a number has no comma: write `1000` for a thousand, and `0.5` for a half"),
-    (r"\d(‸,|,‸)\d", "a number takes a decimal point, not a comma: write `0.5`"),
+    (r"\b([1-9]\d{0,2})(?:‸,|,‸)(\d{3})\b", r"a number has no comma: write `\1\2`, or `\1.\2` with a decimal point"),
+    (r"\b(\d+)(?:‸,|,‸)(\d+)", r"a number takes a decimal point, not a comma: write `\1.\2`"),
     (r"\d(‸[_']| ‸)\d{3}", "write the digits together, as in `1000` or `1e3`"),
     (r"\*‸\*|‸\*\*", "a power is written `^`, not `**`"),
     (r"‸&", "write `and`, not `&&` or `&`"),
@@ -31,9 +31,9 @@ _HABITS = (
     (r"‸(-->|- >|<-|[←⇒⟹↦])", "an arc is written `inputs -> outputs`"),
     (r"^param .*‸, ?\w+ ?=", "each parameter needs its own `param`"),
     (r"‸:=", "write `=`, not `:=`"),
-    (rf"\b({_CLAUSE}) ?‸[=:](?!=)", "write `{0}` and then its value, with no `=` or `:` between them"),
-    (rf"‸, ?({_CLAUSE})\b|, ?‸({_CLAUSE})\b(?! ?[,=\n]|$)", "no comma comes before `{0}`"),
-    (rf"^‸({_CLAUSE})\b", "`{0}` belongs to a transition, with no `;` before it"),
+    (rf"\b({_CLAUSE}) ?‸[=:](?!=)", r"write `\1` and then its value, with no `=` or `:` between them"),
+    (rf"‸, ?({_CLAUSE})\b|, ?‸({_CLAUSE})\b(?! ?[,=\n]|$)", r"no comma comes before `\1\2`"),
+    (rf"^‸({_CLAUSE})\b", r"`\1` belongs to a transition, with no `;` before it"),
     (r"‸[\"'`‘’“”„«»′]", "names take no quotes or primes: only letters, digits and `_`"),
     (r"‸[⁰¹²³⁴-⁹⁺⁻ⁿ]", "a power is written with `^`, as in `λ^2` or `10^-3`"),
     (r"\.\. ?\S+ ‸if\b", "a range is filtered with `where`, as in `i in 1..n where i != 2`"),
@@ -57,9 +57,8 @@ _SYNONYMS = {
 def complaint(before: list[Word], word: Word, accepted: set[str]) -> ModelError:
     """`word` came after the words `before` it in its statement, where only the `accepted` could."""
     if word.span.text == UNDECODED:
-        message = "this is not UTF-8; save the file as UTF-8, since only comments may be in another encoding"
-        return ModelError(message, word.span)
-    if before and "NUMBER" in accepted and END not in accepted and (count := _token_count(before[-1], word)):
+        return ModelError("save the file as UTF-8: only its comments may be in another encoding", word.span)
+    if before and "NUMBER" in accepted and END not in accepted and (count := _token_count(before[-1])):
         return ModelError("`#` starts a comment; for a place's tokens write its name alone, without `#`", count)
     ends = word.type == END or bool(before and word.text in STATEMENTS and "\n" in before[-1].gap_to(word))
     span = before[-1].span if ends and before else word.span
@@ -73,9 +72,9 @@ def complaint(before: list[Word], word: Word, accepted: set[str]) -> ModelError:
     return ModelError(expected if ends else f"{expected}, but found {_quoted(word)}", span)
 
 
-def _token_count(last: Word, word: Word) -> Span | None:
+def _token_count(last: Word) -> Span | None:
     """`#Up` straight after the last word, as other tools write a place's tokens."""
-    source = word.span.source
+    source = last.span.source
     found = re.compile(r"[ \t]*(#[({]?\w+)").match(source.text, last.span.end)
     return Span(source, *found.span(1)) if found else None
 
@@ -87,7 +86,7 @@ def _habit(before: list[Word], word: Word) -> str | None:
     around = "".join(a.text + _spacing(a.gap_to(b)) for a, b in pairwise(recent)) + "‸" + plain
     for pattern, message in _HABITS:
         if found := re.search(pattern, around):
-            return message.replace("{0}", found[found.lastindex or 0])
+            return found.expand(message)
     return None
 
 

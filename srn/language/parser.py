@@ -44,7 +44,7 @@ def parse(text: str, name: str = "<text>") -> Net:
             warnings += slips.in_statement(reader.words)
         except ModelError as failure:
             problems += failure.problems
-            if follows_on and latest:  # a reserved word may have cut the last statement short
+            if follows_on and latest and len(reader.words) == 1:  # a reserved word cut the last statement short
                 doubtful.update(getattr(declaration, "name", "") for declaration in latest)
                 del declarations[-len(latest) :]
                 keyword = reader.words[0].text

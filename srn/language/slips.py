@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Iterator
-from decimal import Decimal
 from itertools import pairwise
 
 from srn.errors import Problem, Source, Span
@@ -46,7 +45,7 @@ def in_statement(words: list[Word]) -> Iterator[Problem]:
 
 def _inexact(word: Word) -> Iterator[Problem]:
     value = float(word.text)
-    if 0 < value < sys.float_info.min or (len(word.text) > 15 and word.text.isdigit() and Decimal(word.text) != value):
+    if 0 < value < sys.float_info.min or (word.text.isdigit() and f"{value:.0f}".zfill(len(word.text)) != word.text):
         held = f"{value:.0f}" if 1 < value < 1e30 else f"{value:.17g}"
         yield Problem(f"double precision cannot hold this number, so it is read as {held}", word.span)
 

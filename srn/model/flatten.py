@@ -12,8 +12,8 @@ from srn.model import limits
 from srn.model.evaluate import make
 from srn.model.expander import TOO_DEEP, Abandoned, Expander, Indices, Scope, TooLarge
 from srn.model.expr import ONE, QUERY, TOKENS, ZERO, Expr, leaves, nodes, number, shown
-from srn.model.flat import FlatNet, FlatTransition, Query, Reward, Slot, member_name, slot_value, spread
-from srn.model.names import NOUNS, Names, normal_name, suggestion
+from srn.model.flat import FlatNet, FlatTransition, Query, Reward, Slot, member_name, name_key, slot_value, spread
+from srn.model.names import NOUNS, Names, suggestion
 from srn.model.net import Assert, Declaration, Halt, Measure, Net, Parameter, Place, Transition
 from srn.model.transitions import TransitionExpander
 
@@ -42,7 +42,7 @@ class _Flattener:
     def __init__(self, declarations: list[Declaration], params: Mapping[str, Any]) -> None:
         self.names = Names(declarations)
         self.declarations = [d for d in declarations if id(d) not in self.names.faulty]
-        self.params = {_key(str(name)): value for name, value in params.items()}
+        self.params = {name_key(name): value for name, value in params.items()}
         self.given = {slot: number for name, value in self.params.items() for slot, number in spread(name, value)}
         self.expander = Expander(self.names)
         self.problems = list(self.names.problems)
@@ -177,7 +177,7 @@ class _Flattener:
             return every if families else self._default_measures()
         chosen: dict[str, Expr] = {}
         for name in names:
-            key = name if name in families else _key(name)
+            key = name if name in families else name_key(name)
             if key not in families and key not in every:
                 raise ModelError(self._unknown("measure", name, every, families))
             chosen |= families[key] if key in families else {key: every[key]}
@@ -222,11 +222,6 @@ class _Flattener:
             assumptions=tuple(expander.assumptions),
             warnings=(*warnings, *once_each.values()),
         )
-
-
-def _key(name: str) -> str:
-    """A name or a member as the net spells it: `speed[1, 2]` is `speed[1,2]`."""
-    return normal_name(name).replace(" ", "")
 
 
 def _size(value: Expr) -> int:

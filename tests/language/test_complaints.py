@@ -10,7 +10,8 @@ from srn.model import limits
 
 IN_CLAUSES = [
     ("rate 0,5", ",", "decimal point"),
-    ("rate 1,000", ",", "`1000`"),
+    ("rate 0,001", ",", "`0.001`"),
+    ("rate 8,760", ",", "`8760`"),
     ("rate 1 000", "000", "digits together"),
     ("rate 2 * #Up", "#Up", "starts a comment"),
     ("guard #Up > 0\nrate 1", "#Up", "starts a comment"),
@@ -97,6 +98,11 @@ def test_an_error_shows_file_line_and_caret():
 def test_errors_of_all_kinds_come_together_and_none_follows_from_another():
     text = "place A = 1,5, B\nparam x = 2 **3\ntimed t: A -> B rate x\ntimed u: A -> Elsewhere rate 1\ntimed v: A -> B"
     assert [problem.span.text for problem in problems(text)] == ["5", "*", "Elsewhere", "v"]
+
+
+def test_an_error_in_the_middle_of_a_line_blames_no_keyword():
+    (problem,) = problems("place A timed t: A -> rate 0,5")
+    assert "reserved" not in str(problem)
 
 
 def test_a_keyword_in_an_arc_is_one_error():

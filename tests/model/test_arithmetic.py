@@ -80,7 +80,7 @@ def test_edges(op, operands, expected):
     ],
 )
 def test_an_operation_with_no_answer_fails_only_when_it_is_evaluated(op, operands, reason):
-    node = make(op, [number(operand) for operand in operands], "it")
+    node = make(op, [number(operand) for operand in operands])
     with pytest.raises(Undefined, match=reason):
         evaluate(node, None)
     assert evaluate(make("or", [Expr("dead"), node]), lambda leaf: 1.0) == 1
