@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
     from srn.analysis.result import Result
     from srn.analysis.sensitivities import Sensitivity, sensitivity
     from srn.analysis.simulation import simulate
+    from srn.analysis.simulation.result import Simulation
     from srn.analysis.statespace import StateSpace, explore
     from srn.analysis.study import solve
     from srn.analysis.sweeps import Sweep, sweep
@@ -35,6 +36,7 @@ __all__ = [
     "Optimum",
     "Result",
     "Sensitivity",
+    "Simulation",
     "StateSpace",
     "Sweep",
     "convert",
@@ -55,6 +57,7 @@ _HOMES = {
     "analysis.result": ("Result",),
     "analysis.sensitivities": ("Sensitivity", "sensitivity"),
     "analysis.simulation": ("simulate",),
+    "analysis.simulation.result": ("Simulation",),
     "analysis.statespace": ("StateSpace", "explore"),
     "analysis.study": ("solve",),
     "analysis.sweeps": ("Sweep", "sweep"),

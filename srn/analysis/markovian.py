@@ -20,7 +20,7 @@ from srn.markov.longrun import LongRun
 from srn.model.expr import Expr, nodes
 from srn.model.flat import FlatNet, Query, Reward
 from srn.space.graph import Graph
-from srn.space.rewards import Earnings, condition_reward
+from srn.space.rewards import EVERYWHERE, Earnings, condition_reward
 from srn.space.vanishing import Reduction
 
 _REWARD_BYTES = 1 << 30  # held at once
@@ -95,17 +95,19 @@ class Markovian:
         return chain, LongRun(chain, self.reduction.start, self.tolerance)
 
     def rewarded(self, flat: FlatNet, reward: Earnings | None, stopped: Ints | None) -> Rewarded:
-        graph = self.graph
         if reward is None:
             assert stopped is not None
             return Rewarded(self.reduction.on_tangible(stopped).astype(float), 0.0)
-        if stopped is None:
-            return Rewarded(*self.reduction.gathered(reward.in_markings(graph, flat.values)))
-        # A reward need not be defined at or beyond the stop.
-        visited = reachable(graph.arcs, np.arange(graph.size) == 0, stopped)
-        rates, at_start = self.reduction.gathered(reward.in_markings(graph, flat.values, visited & ~stopped))
-        rates[self.reduction.on_tangible(stopped)] = 0
+        rates, at_start = self.reduction.gathered(reward.in_markings(self.graph, flat.values, self.before(stopped)))
+        if stopped is not None:
+            rates[self.reduction.on_tangible(stopped)] = 0
         return Rewarded(rates, at_start)
+
+    def before(self, stopped: Ints | None) -> Ints:
+        """The markings that come before a stop. A reward need not be defined in the others."""
+        if stopped is None:
+            return EVERYWHERE
+        return reachable(self.graph.arcs, np.arange(self.graph.size) == 0, stopped) & ~stopped
 
     def _earnings(self, root: Expr, reward: Reward | None) -> Earnings:
         """One object for all rewards that are written alike. Without a `reward`, `root` is a condition."""

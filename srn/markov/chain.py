@@ -52,8 +52,9 @@ class Rows(NamedTuple):
     def size(self) -> int:
         return len(self.start) - 1
 
-    def values(self) -> Floats:
-        return self.code if self.code.dtype.kind == "f" else self.table[self.code]
+    def values(self, entries: Ints | None = None) -> Floats:
+        code = self.code if entries is None else self.code[entries]
+        return code if code.dtype.kind == "f" else self.table[code]
 
     def owners(self) -> Ints:
         """The row of each entry."""

@@ -18,7 +18,7 @@ from srn.space.layout import Layout
 from srn.space.program import DEAD, FAULT, Machine, Program, enabled_cell, forget, value_of
 
 _NO_IMPULSE = 2**31 - 1
-_EVERYWHERE = np.empty(0, np.bool_)
+EVERYWHERE = np.empty(0, np.bool_)
 
 
 class Earnings:
@@ -33,7 +33,7 @@ class Earnings:
             self._impulse[t] = self._program.entries[factor]
         self._reads_status = any(root.reads & STATUS for root in roots)
 
-    def in_markings(self, graph: Graph, values: Sequence[float], where: Ints = _EVERYWHERE) -> Floats:
+    def in_markings(self, graph: Graph, values: Sequence[float], where: Ints = EVERYWHERE) -> Floats:
         """For each marking, the reward rate if it is tangible, plus each arc's value times what its firing earns.
 
         `values` are those of the parameters. Outside the mask `where`, nothing is evaluated and the result is 0.
@@ -50,6 +50,18 @@ class Earnings:
             if state >= 0:
                 raise graph.failure(state, self._program.failed(own), values)
         return earned
+
+
+def on_arcs(graph: Graph, expressions: Sequence[Expr]) -> Floats:
+    """For each arc, its transition's expression in the marking that it leaves; NaN where that has no value."""
+    machine.require_memory(8 * len(graph.transition), "evaluating a derivative")
+    program = Program(expressions, len(expressions))
+    own, entries = program.machine(graph.net.values), np.array([program.entries[e] for e in expressions], np.int32)
+    values = np.empty(len(graph.transition))
+    for part in in_parts(graph.size):
+        arguments = (graph.rule.layout, graph.markings, graph.arcs.start, graph.transition, values)
+        pick(_on_arcs, 4 * len(values))(own, entries, *arguments, *part)
+    return values
 
 
 def condition_reward(condition: Expr) -> Reward:
@@ -96,6 +108,24 @@ def _earn(
         if reads_status:
             _show_status(machine, arcs, transition, state, 0.0)
     return -1
+
+
+@kernel
+def _on_arcs(
+    machine: Machine,
+    entries: Ints,
+    layout: Layout,
+    markings: Ints,
+    start: Ints,
+    transition: Ints,
+    values: Floats,
+    first: int,
+    last: int,
+) -> None:
+    for state in range(first, last):
+        forget(machine)
+        for k in range(start[state], start[state + 1]):
+            values[k] = value_of(machine, entries[transition[k]], layout, markings[state * layout.words :])
 
 
 @kernel

@@ -1,0 +1,36 @@
+"""`srn sensitivity`"""
+
+from __future__ import annotations
+
+import argparse
+
+from srn.analysis.sensitivities import sensitivity
+from srn.cli import options, output, solve
+from srn.report.sensitivities import bar_figure, sensitivity_table
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    solve.configure(parser)
+    parser.add_argument("--plot", metavar="FILE", help="draw the elasticities as bars, in a .png, .svg or .pdf file")
+
+
+def run(args: argparse.Namespace) -> int:
+    output.check_target(args)
+    if args.plot:
+        from srn.report import plots
+
+        plots.format_of(args.plot)
+        output.check_target(args, args.plot)
+    net, params = options.read_net(args), options.params(args)
+    found = sensitivity(net, params, args.measure, tolerance=args.tolerance, max_states=args.max_states)
+    rows = [
+        (measure, name, derivative, found.elasticities[measure][name], found.errors[measure][name], found.method)
+        for measure, derivatives in found.derivatives.items()
+        for name, derivative in derivatives.items()
+    ]
+    output.warn(found.result.warnings)
+    header = ("measure", "parameter", "derivative", "elasticity", "error", "method")
+    output.emit(args, sensitivity_table(found).text(), found.to_dict(), header, rows)
+    if args.plot:
+        output.warn(plots.save(bar_figure(found), args.plot))
+    return 0
