@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable, Sequence
 from time import perf_counter
@@ -24,12 +25,17 @@ _SECONDS_PER_STEP = 2.5e-7
 
 def kernel(function: F) -> F:
     """Mark a function as written in the kernel subset."""
-    function.__dict__["plain_seconds"] = 0.0
+    function.__dict__.update(plain_seconds=0.0, stamp=file_stamp(function))
     return function
 
 
+def file_stamp(function: Callable[..., Any]) -> int:
+    """Machine code is made from a kernel's file, which must still be the one that was imported."""
+    return os.stat(function.__code__.co_filename).st_mtime_ns
+
+
 def out_of_line(function: F) -> F:
-    """Mark a kernel that is compiled once, and not into each of its callers as short kernels are."""
+    """Mark a kernel that is compiled once, and not into each of its callers as others are."""
     function.__dict__["out_of_line"] = True
     return kernel(function)
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import ctypes
 import struct
+from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 INT, FLOAT, BOOL, VOID = "i64", "double", "i1", "void"
+_address, _start_of = ctypes.addressof, ctypes.c_char.from_buffer
 
 
 class Array(NamedTuple):
@@ -34,21 +37,35 @@ def llvm_type(kind: Kind) -> str:
     return kind if isinstance(kind, str) else "{ptr, i64}" if isinstance(kind, Array) else "ptr"
 
 
+@cache
 def slots_of(kind: Kind) -> int:
     return 1 if isinstance(kind, str) else 2 if isinstance(kind, Array) else sum(map(slots_of, kind.kinds))
 
 
-def lay_out(value: Any, slots: list[int]) -> Kind:
-    """Append a value's slots, and give its kind."""
+def kind_of(value: Any) -> Kind:
     if isinstance(value, np.ndarray):
-        if value.ndim != 1 or not value.flags.c_contiguous:
-            raise TypeError("a kernel takes contiguous one-dimensional arrays")
-        slots += (value.ctypes.data, len(value))
+        if value.ndim != 1:
+            raise TypeError("a kernel takes one-dimensional arrays")
         return Array(value.dtype.str[1:])
     if isinstance(value, tuple):
-        return Record(getattr(value, "_fields", ()), tuple([lay_out(field, slots) for field in value]))
-    if isinstance(value, float):
-        slots += struct.unpack("q", struct.pack("d", value))
-        return FLOAT
-    slots.append(int(value))
-    return BOOL if isinstance(value, bool | np.bool_) else INT
+        return Record(getattr(value, "_fields", ()), tuple(map(kind_of, value)))
+    return FLOAT if isinstance(value, float) else BOOL if isinstance(value, bool | np.bool_) else INT
+
+
+def lay_out(values: tuple[Any, ...], slots: list[int], types: list[Any]) -> None:
+    """Append the values' slots, and types that tell one signature from another. Every call of machine code does this."""
+    for value in values:
+        if isinstance(value, np.ndarray):
+            types.append(value.dtype)
+            try:
+                slots += (_address(_start_of(value)), len(value))
+            except (TypeError, ValueError):  # the quick way needs an array that is writable and not empty
+                if not value.flags.c_contiguous:
+                    raise TypeError("a kernel takes contiguous arrays") from None
+                slots += (value.ctypes.data, len(value))
+            continue
+        types.append(type(value).__name__)
+        if isinstance(value, tuple):
+            lay_out(value, slots, types)
+        else:
+            slots.append(struct.unpack("q", struct.pack("d", value))[0] if isinstance(value, float) else int(value))

@@ -17,7 +17,7 @@ import llvmlite.binding as llvm
 
 from srn import files
 from srn.errors import Error
-from srn.jit.kinds import BOOL, FLOAT, VOID, Record, lay_out
+from srn.jit.kinds import BOOL, FLOAT, VOID, kind_of, lay_out
 from srn.jit.translate import translate
 
 _compiling = threading.Lock()
@@ -25,13 +25,14 @@ _compiling = threading.Lock()
 
 def call(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     numbers: list[int] = []
-    signature = lay_out(arguments, numbers)
-    assert isinstance(signature, Record)
+    types: list[Any] = []
+    lay_out(arguments, numbers, types)
+    signature = tuple(types)
     versions = function.__dict__.setdefault("machine_code", {})
     if signature not in versions:
         with _compiling:
             if signature not in versions:
-                versions[signature] = _load(*translate(function, signature))
+                versions[signature] = _load(*translate(function, kind_of(arguments)))
     entry, kind, _ = versions[signature]
     slots = array("q", numbers)
     result = entry(slots.buffer_info()[0])

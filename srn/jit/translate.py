@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import ast
 import builtins
-import inspect
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
+from srn.errors import Error
+from srn.jit.dispatch import file_stamp
 from srn.jit.emitter import METADATA, Emitter, Value, constant, wider
 from srn.jit.kinds import BOOL, FLOAT, INT, VOID, Kind, Record, llvm_type
 
 _ANNOTATIONS = {"int": INT, "float": FLOAT, "bool": BOOL, "None": VOID}
-_ALWAYS_INLINED = 60  # lines of source; calls would otherwise hide the caller's loop invariants
 
 
-def translate(function: Callable[..., Any], arguments: Record) -> tuple[str, str]:
+def translate(function: Callable[..., Any], arguments: Kind) -> tuple[str, str]:
     """A module whose function `entry` takes the address of the arguments' slots, and the type that it returns."""
+    assert isinstance(arguments, Record)
     module = _Module()
     entry = Emitter(module.declarations)
     slots = Value(arguments, "%slots")
@@ -26,6 +29,19 @@ def translate(function: Callable[..., Any], arguments: Record) -> tuple[str, str
     head = f"define {kind} @entry(ptr noalias readonly %slots) nounwind {{"
     parts = [*module.bodies, head, *entry.lines, f"ret {returned}", "}", *module.declarations.values(), *METADATA]
     return "\n".join(parts), str(result.kind)
+
+
+@cache
+def _definition(function: Callable[..., Any]) -> ast.FunctionDef:
+    """A kernel's source, which runs from its decorator to the next statement at the left margin."""
+    code = function.__code__
+    if file_stamp(function) != function.__dict__["stamp"]:
+        raise Error("srn's files have changed since it was imported; start Python again")
+    lines = Path(code.co_filename).read_text("utf-8").split("\n")[code.co_firstlineno - 1 :]
+    length = next((k for k, line in enumerate(lines[2:], 2) if line[:1] not in ("", " ", ")")), len(lines))
+    tree = ast.parse("\n".join(lines[:length])).body[0]
+    assert isinstance(tree, ast.FunctionDef)
+    return tree
 
 
 class _Module:
@@ -52,12 +68,10 @@ class _Function:
         self.out = Emitter(module.declarations)
         self.variables: dict[str, Value] = {}
         self.loops: list[tuple[str, str]] = []  # where `continue` and `break` go
-        self.source = inspect.getsource(function)
-        tree = ast.parse(self.source).body[0]
-        assert isinstance(tree, ast.FunctionDef) and tree.returns
-        self.tree = tree
+        self.tree = tree = _definition(function)
+        assert tree.returns
         self.kinds: list[Kind] = [
-            _ANNOTATIONS.get(ast.unparse(parameter.annotation or parameter), argument.kind)
+            _ANNOTATIONS.get(getattr(parameter.annotation, "id", ""), argument.kind)
             for parameter, argument in zip(tree.args.args, arguments, strict=True)
         ]
         returns = ast.unparse(tree.returns)
@@ -69,8 +83,7 @@ class _Function:
         for parameter, value in zip(self.tree.args.args, parameters, strict=True):
             self.bind(parameter.arg, value)
         self.block(self.tree.body)
-        inline = "alwaysinline" * (self.source.count("\n") <= _ALWAYS_INLINED)
-        inline = "noinline" if hasattr(self.function, "out_of_line") else inline
+        inline = "noinline" if hasattr(self.function, "out_of_line") else "alwaysinline"
         head = f"define internal {self.result} @{self.name}({', '.join(map(str, parameters))}) nounwind {inline} {{"
         last = "ret void" if self.result == VOID else "unreachable"
         return "\n".join([head, *self.out.cells, *self.out.lines, last, "}"])
@@ -208,10 +221,14 @@ class _Function:
         """What a dotted name means in the kernel's module."""
         if isinstance(node, ast.Attribute):
             return getattr(self.outer(node.value), node.attr)
-        return (vars(builtins) | self.function.__globals__)[ast.unparse(node)]
+        assert isinstance(node, ast.Name)
+        known = self.function.__globals__
+        return known[node.id] if node.id in known else vars(builtins)[node.id]
 
     def is_local(self, node: ast.expr) -> bool:
-        return self.is_local(node.value) if isinstance(node, ast.Attribute) else ast.unparse(node) in self.variables
+        if isinstance(node, ast.Attribute):
+            return self.is_local(node.value)
+        return isinstance(node, ast.Name) and node.id in self.variables
 
     def value(self, node: ast.expr) -> Value:
         out = self.out

@@ -52,7 +52,7 @@ def bar_figure(found: Sensitivity) -> Figure:
         drawn = axes.barh(range(len(bars)), values, color=["C0" if value > 0 else "C1" for value in values])
         axes.bar_label(drawn, [f"{value:.3g}" for value in values], padding=3, fontsize="small")
         axes.set_yticks(range(len(bars)), names, **plain("".join(names)))
-        reach = 1.35 * max(map(abs, values), default=0) or 1
+        reach = 1.6 * max(map(abs, values), default=0) or 1
         axes.set(xlim=(-reach, reach), xlabel="elasticity")
         axes.invert_yaxis()
         axes.axvline(0, color="black", linewidth=0.8)
