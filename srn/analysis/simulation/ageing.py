@@ -1,7 +1,7 @@
 """Rates and rewards in a marking, and their integrals where they change with the age of a clock.
 
 The next firing comes when the integral of the total rate reaches an exponential draw. The integral is taken piece by
-smooth piece, in panels of the 7-point Gauss-Kronrod rule, which never evaluates at an end, where a hazard may be
+smooth piece, in panels of the 7-point Gauss-Kronrod rule, which needs no value at an end, where a hazard may be
 infinite.
 """
 
@@ -10,8 +10,8 @@ from __future__ import annotations
 import math
 
 from srn.analysis.simulation.clocks import show_ages
-from srn.analysis.simulation.course import GOING, NOT_FINITE, NOT_INTEGRABLE, UNDEFINED, Course, Run
-from srn.jit import kernel, out_of_line
+from srn.analysis.simulation.course import GOING, NOT_FINITE, NOT_INTEGRABLE, POINTS, UNDEFINED, Course, Run
+from srn.jit import Floats, kernel, out_of_line
 from srn.space.firing import FAILED, firings
 from srn.space.program import DEAD, FAULT, enabled_cell, forget, value_of
 
@@ -19,6 +19,9 @@ _NEWBORN = 1e-150  # the age that rates see on a clock that has just started
 _RELATIVE = 1e-5  # for the 3-point rule within; the 7-point rule has about twice the digits
 _ABSOLUTE = 1e-7
 _RESOLUTION = 1e-15
+_CUT = 0.25
+_INNER, _MIDDLE, _OUTER = 0.4342437493468026, 0.7745966692414834, 0.9604912687080203
+_EDGE = 1e-12  # the share of a panel by which its ends are probed from within
 
 
 @kernel
@@ -81,11 +84,8 @@ def smooth_span(course: Course, run: Run, span: float) -> float:
     _has_switched(course, run, 0.0, True)
     if not _has_switched(course, run, span, False):
         return span
-    youngest = math.inf
-    for k in range(len(course.aged)):
-        youngest = min(youngest, run.clocks.age[course.aged[k]])
     low, high = 0.0, span
-    while high - low > _RESOLUTION * (youngest + high) + _NEWBORN:
+    while high - low > _RESOLUTION * high + _NEWBORN:
         middle = (low + high) / 2
         if _has_switched(course, run, middle, False):
             high = middle
@@ -95,67 +95,94 @@ def smooth_span(course: Course, run: Run, span: float) -> float:
 
 
 @kernel
-def _node(k: int) -> tuple[float, float, float]:
-    """A point in (-1, 1), with its weights in the 7-point and the 3-point rule."""
-    side = 1.0 if k > 0 else -1.0
-    if abs(k) == 3:
-        return side * 0.9604912687080203, 0.1046562260264673, 0.0
-    if abs(k) == 2:
-        return side * 0.7745966692414834, 0.2684880898683334, 5 / 9
-    if abs(k) == 1:
-        return side * 0.4342437493468026, 0.4013974147759622, 0.0
-    return 0.0, 0.4509165386584741, 8 / 9
+def _offset(point: int) -> float:
+    """Where in a panel from -1 to 1 a point lies. The first and the last only probe the ends."""
+    away = abs(point - POINTS // 2)
+    x = 1 - _EDGE if away == 4 else _OUTER if away == 3 else _MIDDLE if away == 2 else _INNER * away
+    return x if 2 * point > POINTS else -x
 
 
 @kernel
-def _panel(course: Course, run: Run, start: float, width: float) -> int:
-    """Integrate each level into `run.sums`, with the errors after them."""
-    size, sums = len(run.level), run.sums
-    for k in range(2 * size):
-        sums[k] = 0.0
-    for point in range(-3, 4):
-        x, fine, coarse = _node(point)
-        if look(course, run, start + width * (1 + x) / 2) == FAILED:
-            return UNDEFINED
-        if not find_levels(course, run):
-            return NOT_FINITE
-        for k in range(size):
-            sums[k] += width / 2 * fine * run.level[k]
-            sums[size + k] += width / 2 * (fine - coarse) * run.level[k]
+def _sample(course: Course, run: Run, start: float, width: float) -> int:
+    for point in range(POINTS):
+        outcome = GOING
+        if look(course, run, start + width * (1 + _offset(point)) / 2) == FAILED:
+            outcome = UNDEFINED
+        elif not find_levels(course, run):
+            outcome = NOT_FINITE
+        if outcome != GOING and 0 < point < POINTS - 1:
+            return outcome
+        for k in range(len(run.level)):
+            run.samples[k * POINTS + point] = run.level[k] if outcome == GOING else math.nan
     return GOING
+
+
+@kernel
+def _mean(f: Floats) -> float:
+    inner = 0.4509165386584741 * f[4] + 0.4013974147759622 * (f[3] + f[5])
+    return (inner + 0.2684880898683334 * (f[2] + f[6]) + 0.1046562260264673 * (f[1] + f[7])) / 2
+
+
+@kernel
+def _error(f: Floats, probing: bool) -> float:
+    """Of the mean. An end that changes faster than the rule's points can follow may hide a peak."""
+    error = abs(_mean(f) - (8 * f[4] + 5 * (f[2] + f[6])) / 18)
+    if probing and abs(f[0] - f[1]) > abs(f[1] - f[2]):
+        error += abs(f[0] - f[1]) * (1 - _OUTER)
+    if probing and abs(f[8] - f[7]) > abs(f[7] - f[6]):
+        error += abs(f[8] - f[7]) * (1 - _OUTER)
+    return error
+
+
+@kernel
+def _is_accurate(f: Floats, width: float, scale: float, probing: bool) -> bool:
+    return width * _error(f, probing) <= _RELATIVE * width * abs(_mean(f)) + _ABSOLUTE * scale
+
+
+@kernel
+def _shrinkage(course: Course, run: Run, width: float, hazard: float, probing: bool) -> float:
+    """1 for a panel that is accurate and ends by the next firing, and otherwise a factor for its width."""
+    rates = run.samples[course.totals * POINTS :]
+    if not _is_accurate(rates, width, 1.0, probing):
+        return _CUT
+    if width * _mean(rates) > hazard + _ABSOLUTE:
+        return max(_CUT * _CUT, hazard / (width * _mean(rates)))
+    for gauge in range(course.totals):
+        f = run.samples[gauge * POINTS :]
+        run.scale[gauge] = max(run.scale[gauge], width * abs(_mean(f)))
+        if not _is_accurate(f, width, run.scale[gauge], probing):
+            return _CUT
+    return 1.0
 
 
 @out_of_line
 def integrate(course: Course, run: Run, span: float, hazard: float) -> tuple[int, float, bool]:
     """Earn rewards until `span` is over or `hazard` is used up. Give the outcome, the time, and whether it is."""
-    size, sums, last = len(run.level), run.sums, course.totals
-    scale = sums[2 * size :]
-    for k in range(size):
-        scale[k] = 0.0
+    rates = run.samples[course.totals * POINTS :]
+    for gauge in range(course.totals):
+        run.scale[gauge] = 0.0
     time, width = 0.0, span
     while True:
         to_end = width >= span - time
         width = min(width, span - time)
-        outcome = _panel(course, run, time, width)
+        outcome = _sample(course, run, time, width)
         if outcome != GOING:
             return outcome, time, False
-        accurate = True
-        for k in range(size):
-            scale[k] = 1.0 if k == last else max(scale[k], abs(sums[k]))
-            accurate = accurate and abs(sums[size + k]) <= _RELATIVE * abs(sums[k]) + _ABSOLUTE * scale[k]
-        if width > _RESOLUTION * time and (not accurate or sums[last] > hazard + _ABSOLUTE):
-            width *= max(0.25, hazard / sums[last]) if accurate else 0.25
+        factor = _shrinkage(course, run, width, hazard, width > _EDGE * span)
+        if factor < 1 and width > _RESOLUTION * time:
+            width *= factor
             if width < _NEWBORN:
                 return NOT_INTEGRABLE, time, False
             continue
-        for k in range(last):
-            run.value[k] += sums[k]
+        for gauge in range(course.totals):
+            run.value[gauge] += width * _mean(run.samples[gauge * POINTS :])
         time += width
-        hazard -= sums[last]
-        if hazard <= _ABSOLUTE and sums[last] > 0:
+        used = width * _mean(rates)
+        hazard -= used
+        if hazard <= _ABSOLUTE and used > 0:
             return GOING, time, True
         if to_end:
             return GOING, span, False
         width *= 2
-        if run.level[last] * width > hazard:
-            width = hazard / run.level[last]
+        if rates[POINTS - 2] * width > hazard:
+            width = hazard / rates[POINTS - 2]

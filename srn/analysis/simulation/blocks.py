@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from srn import machine
 from srn.analysis.simulation import course as names
 from srn.analysis.simulation.course import CUT, ENDED, GOING, Course, Run, new_run
 from srn.analysis.simulation.moments import Moments, merged, moments_of
-from srn.analysis.simulation.stepping import advance, next_run
+from srn.analysis.simulation.stepping import Limits, advance, next_run
 from srn.jit import Floats, Ints, in_parallel, pick
 
 WINDOWS = (1 / 8, 1 / 4, 7 / 8, 1.0)  # a steady run's checkpoints, as shares of its length
@@ -29,6 +29,7 @@ class Block(NamedTuple):
     allowance: int  # steps after which no run is begun
     longest: int  # steps after which a run is cut off
     censors: bool  # whether to go on after that
+    patience: int  # firings in no time after which a run is stuck
     steps_at_once: int
 
 
@@ -39,7 +40,6 @@ class Stop(NamedTuple):
     number: int
     tokens: tuple[int, ...]
     time: float
-    streak: int
 
 
 @dataclass
@@ -55,7 +55,7 @@ class Tally:
     censored: Any = 0  # runs, for each reading
     waited: Any = 0.0  # for each transition
     served: Any = 0.0
-    stops: list[Stop] = field(default_factory=list)  # the first of each block
+    stop: Stop | None = None  # the first
 
     @property
     def runs(self) -> int:
@@ -65,7 +65,8 @@ class Tally:
         assert other.moments
         self.moments = merged(self.moments, other.moments, joint)
         self.longest, self.chance = max(self.longest, other.longest), self.chance or other.chance
-        for name in ("steps", "elapsed", "strays", "censored", "waited", "served", "stops"):
+        self.stop = self.stop or other.stop
+        for name in ("steps", "elapsed", "strays", "censored", "waited", "served"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
 
 
@@ -90,7 +91,7 @@ def run_blocks(blocks: Sequence[Block], workers: int | None, scheduler: Any) -> 
 
 
 def run_block(block: Block, interrupted: threading.Event | None = None) -> Tally:
-    """Unless it `censors`, a block ends at its first stop, and has no samples."""
+    """A block that ends early, at a stop, has no samples."""
     course, width = own_copy(block.course), len(block.course.reading)
     run, tally = new_run(course), Tally(censored=np.zeros(width, np.int64))
     counts = run.counts
@@ -105,13 +106,12 @@ def run_block(block: Block, interrupted: threading.Event | None = None) -> Tally
                 continue
             stop = stop_of(course, run, outcome)
             if outcome != CUT or not block.censors:
-                return Tally(steps=int(counts[names.ALL_STEPS]), stops=[stop])
-            tally.stops = tally.stops or [stop]
+                return Tally(steps=int(counts[names.ALL_STEPS]), stop=stop)
+            tally.stop = tally.stop or stop
             tally.censored[course.reading_start[counts[names.CHECKPOINT]] :] += 1
             next_run(course, run)
-        with np.errstate(all="ignore"):  # a sample too large to square gives an infinite interval
-            part = moments_of(_samples(course, rows[: counts[names.ENDED_RUNS]].T.copy()), block.joint)
-            tally.moments = merged(tally.moments, part, block.joint)
+        samples = _samples(course, rows[: counts[names.ENDED_RUNS]].T.copy())
+        tally.moments = merged(tally.moments, moments_of(samples, block.joint), block.joint)
     tally.steps, tally.longest, tally.strays = counts[[names.ALL_STEPS, names.LONGEST, names.STRAYS]].tolist()
     tally.elapsed, tally.chance = float(run.reals[names.ELAPSED]), bool(counts[names.CHANCE])
     tally.waited, tally.served = run.waited, run.served
@@ -123,19 +123,17 @@ def own_copy(course: Course) -> Course:
 
 
 def proceed(block: Block, course: Course, run: Run, rows: Floats) -> int:
-    limits = (len(rows), block.longest, block.allowance, block.steps_at_once)
-    return pick(advance, 100 * block.steps_at_once)(course, run, block.key, rows.ravel(), *limits)
+    limits = Limits(len(rows), block.allowance, block.longest, block.patience, block.steps_at_once)
+    return pick(advance, 100 * block.steps_at_once)(course, run, block.key, limits, rows.ravel())
 
 
 def stop_of(course: Course, run: Run, outcome: int) -> Stop:
     tokens = tuple(course.rule.layout.unpack(run.marking)[0].tolist())
-    return Stop(
-        outcome, int(run.counts[names.NUMBER]), tokens, float(run.clocks.age[-1]), int(run.counts[names.STREAK])
-    )
+    return Stop(outcome, int(run.counts[names.NUMBER]), tokens, float(run.clocks.age[-1]))
 
 
 def _samples(course: Course, readings: Floats) -> Floats:
-    """A steady run gives each gauge's mean after the warm-up, and then by how much its last eighth exceeds its second."""
+    """A steady run gives each gauge's mean after the warm-up, and then its drift: last eighth less second eighth."""
     if course.mode != names.STEADY:
         return readings
     eighth, quarter, late, end = np.split(readings / course.times[-1], len(WINDOWS))

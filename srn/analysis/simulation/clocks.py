@@ -4,8 +4,19 @@ from __future__ import annotations
 
 import math
 
-from srn.analysis.simulation.course import BAD_LAW, CHANCE, CHECKPOINT, CULPRIT, GOING, UNDEFINED, Clocks, Course, Run
-from srn.analysis.simulation.sampling import draw
+from srn.analysis.simulation.course import (
+    BAD_LAW,
+    CHANCE,
+    CHECKPOINT,
+    CULPRIT,
+    FLOWING,
+    GOING,
+    UNDEFINED,
+    Clocks,
+    Course,
+    Run,
+)
+from srn.analysis.simulation.sampling import draw, hazard
 from srn.jit import kernel
 from srn.model.laws import DET, is_valid
 from srn.space.firing import DELAYED, FAILED, collect
@@ -47,27 +58,26 @@ def wind(course: Course, run: Run) -> int:
 
 
 @kernel
-def arguments_of(course: Course, run: Run, t: int) -> int:
-    """Evaluate the arguments of t's law into its part of `run.arguments`."""
+def _start(course: Course, run: Run, t: int) -> int:
     rule, first, last = course.rule, course.argument_start[t], course.argument_start[t + 1]
     for k in range(first, last):
         run.arguments[k] = value_of(rule.machine, course.argument[k], rule.layout, run.marking)
         if run.arguments[k] != run.arguments[k]:
             return UNDEFINED
-    run.counts[CULPRIT] = t
-    return GOING if is_valid(course.law[t], run.arguments[first:last]) else BAD_LAW
+    if not is_valid(course.law[t], run.arguments[first:last]):
+        run.counts[CULPRIT] = t
+        return BAD_LAW
+    run.clocks.length[t] = draw(run.stream, course.law[t], run.arguments[first:last], run.phase[2 * t :])
+    run.clocks.age[t] = run.clocks.lost[t] = 0.0
+    if course.law[t] != DET and (course.times[len(course.times) - 1] > 0 or course.mode == FLOWING):
+        run.counts[CHANCE] = 1
+    return GOING
 
 
 @kernel
-def _start(course: Course, run: Run, t: int) -> int:
-    outcome = arguments_of(course, run, t)
-    if outcome == GOING:
-        arguments = run.arguments[course.argument_start[t] : course.argument_start[t + 1]]
-        run.clocks.length[t] = draw(run.stream, course.law[t], arguments)
-        run.clocks.age[t] = run.clocks.lost[t] = 0.0
-        if course.law[t] != DET and course.times[len(course.times) - 1] > 0:
-            run.counts[CHANCE] = 1
-    return outcome
+def hazard_of(course: Course, run: Run, t: int) -> float:
+    arguments = run.arguments[course.argument_start[t] : course.argument_start[t + 1]]
+    return hazard(course.law[t], arguments, run.phase[2 * t :], run.clocks.age[t])
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from srn.jit import Floats, Ints
 from srn.model.evaluate import make
-from srn.model.expr import AGE, STATUS, ZERO, Expr, leaves, nodes
+from srn.model.expr import AGE, STATUS, ZERO, Expr, leaves, nodes, number
 from srn.model.flat import FlatNet, Reward
 from srn.model.laws import LAWS
 from srn.space.firing import Firing, Rule
@@ -26,7 +27,8 @@ NUMBER, STEPS, FIRINGS, STREAK, CHECKPOINT, CHANCE, CULPRIT, ENDED_RUNS, ALL_STE
 # Places in `Run.reals`: factors for the checkpoints' times and for what a firing earns, and the time of all runs.
 STRETCH, WEIGHT, ELAPSED = range(3)
 # How a step ends. From CUT on, the run cannot go on.
-GOING, ENDED, CUT, UNDEFINED, NOT_FINITE, BAD_LAW, TOO_MANY_TOKENS, NOT_INTEGRABLE = range(8)
+GOING, ENDED, CUT, STUCK, UNDEFINED, NOT_FINITE, BAD_LAW, TOO_MANY_TOKENS, NOT_INTEGRABLE, NO_RATE = range(10)
+POINTS = 9  # in a panel
 
 
 class Gauge(NamedTuple):
@@ -83,15 +85,18 @@ class Run(NamedTuple):
     successor: Ints
     found: Ints
     rates: Floats
-    arguments: Floats
+    arguments: Floats  # of the laws, as they were when each clock started
+    phase: Floats  # for each clock, when the last phase of its delay begins, and that phase's rate
     clocks: Clocks
     level: Floats  # the rate of each TOTAL gauge, and then the total rate of firing
     value: Floats  # of each gauge
-    sums: Floats  # for quadrature
+    samples: Floats  # of each level, in a panel of quadrature
+    scale: Floats  # of each TOTAL gauge's integral
     switched: Floats
     waited: Floats  # for each transition, over all runs: the time that it has waited to fire
     served: Floats  # and how often the wait has ended
     offered: Floats  # when an immediate transition last could fire
+    last_fired: Ints  # the number of each transition's latest firing
     route: Ints  # the first firings
 
 
@@ -151,6 +156,8 @@ def _switches(roots: Iterable[Expr]) -> list[Expr]:
             found.append(node)
         elif node.op == "%":
             found.append(make("//", args))
+        elif node.op in ("sin", "cos"):
+            found.append(make("//", [args[0], number(math.pi / 2)]))
         elif node.op in ("abs", "^"):
             found.append(make("<", [args[0], ZERO]))
         elif node.op in ("min", "max"):
@@ -177,13 +184,16 @@ def new_run(course: Course, route: int = 0) -> Run:
         found=ints(transitions),
         rates=floats(transitions),
         arguments=floats(len(course.argument)),
+        phase=floats(2 * transitions),
         clocks=Clocks(ints(transitions + 1), *(floats(transitions + 1) for _ in range(3))),
         level=floats(course.totals + 1),
         value=floats(len(course.gauge)),
-        sums=floats(3 * (course.totals + 1)),
+        samples=floats(POINTS * (course.totals + 1)),
+        scale=floats(course.totals),
         switched=floats(len(course.switch)),
         waited=floats(transitions),
         served=floats(transitions),
         offered=floats(transitions),
+        last_fired=ints(transitions),
         route=np.zeros(route, np.int32),
     )

@@ -11,7 +11,8 @@ import numpy as np
 
 from srn import progress
 from srn.analysis.measures import Measures
-from srn.analysis.simulation.course import STEADY
+from srn.analysis.simulation.course import ENDLESS, STEADY
+from srn.analysis.simulation.endless import EndlessExperiment
 from srn.analysis.simulation.experiment import Bench, Experiment
 from srn.analysis.simulation.findings import finding
 from srn.analysis.simulation.gauges import setups
@@ -28,6 +29,7 @@ from srn.model.net import Net
 TOLERANCE, CONFIDENCE = 1e-2, 0.95
 _WORK, _WORK_AT_ONCE = 6e9, 5e7  # in the units of `_work_of_step`: the default budget, and one call of the kernel
 _LONGEST_SHARE = 32  # one run may take this part of its experiment's budget
+_KINDS = {STEADY: SteadyExperiment, ENDLESS: EndlessExperiment}
 
 
 def simulate(
@@ -54,7 +56,7 @@ def simulate(
         raise ModelError(f"the confidence must lie between 0 and 1, as 0.95 does, not {confidence!r}")
     seed = secrets.randbits(32) if seed is None else _whole("the seed", seed, 0)
     work = _work_of_step(flat)
-    budget = int(_WORK / work) if events is None else _whole("the number of events", events)
+    budget = int(_WORK / work) if events is None else min(_whole("the number of events", events), 1 << 60)
     bench = Bench(
         flat,
         math.inf if runs is None else _whole("the number of runs", runs),
@@ -92,18 +94,16 @@ def _work_of_step(net: FlatNet) -> float:
     roots = [part for t in net.transitions for part in (t.rate, t.guard)]
     roots += [part for query in net.queries for part in (query.reward.rate, query.condition) if part]
     work = 12 + len(net.places) + sum(3 if t.delay else 1 for t in net.transitions) + len(list(nodes(roots))) / 4
-    return work * (30 if leaves(roots, "age") else 1)
+    return work * (15 if leaves(roots, "age") else 1)
 
 
 def _experiments(bench: Bench, seed: int, budget: int) -> list[Experiment]:
     planned = setups(bench.net)
     joint = {k for root in bench.net.measures.values() if len(used := leaves([root], "query")) > 1 for k in used}
     keys = np.random.SeedSequence(seed).generate_state(len(planned), np.uint64).view(np.int64).tolist()
-    longest = max(2, min(budget, 1 << 60) // (_LONGEST_SHARE * max(1, len(planned))))
+    longest = max(2, budget // (_LONGEST_SHARE * max(1, len(planned))))
     return [
-        (SteadyExperiment if setup.mode == STEADY else Experiment)(
-            bench, setup, [k for k in setup.column if k in joint], key, longest
-        )
+        _KINDS.get(setup.mode, Experiment)(bench, setup, [k for k in setup.column if k in joint], key, longest)
         for setup, key in zip(planned, keys, strict=True)
     ]
 
@@ -111,7 +111,6 @@ def _experiments(bench: Bench, seed: int, budget: int) -> list[Experiment]:
 def _pursue(
     bench: Bench, experiments: list[Experiment], budget: int, tolerance: float, confidence: float
 ) -> dict[str, Verdict]:
-    budget = min(budget, 1 << 60)
     for experiment in experiments:
         experiment.start(budget // len(experiments))
     verdicts: dict[str, Verdict] = {}

@@ -15,30 +15,30 @@ from srn.space.graph import diagnose, marking_error, route_text
 from srn.space.program import Program
 
 _LONGEST_ROUTE = 1 << 24
-_LATEST = 1000  # firings that show which transitions loop
+_LAP = 6  # firings of a timeless loop that are shown
 
 
 def explain(net: FlatNet, program: Program, block: Block, stop: Stop, trapped: bool = False) -> AnalysisError:
-    """A run that was cut off is a fault if time has stopped, and `trapped` says that this is proved."""
+    """`trapped` says that a run which is stuck is proved to stay so."""
     course = own_copy(block.course)
     run = new_run(course, min(block.longest, _LONGEST_ROUTE))
     run.counts[names.NUMBER] = stop.number
     rows = np.zeros((1, len(course.reading)))
     while proceed(block, course, run, rows) == names.GOING:
         pass
-    firings = int(run.counts[names.FIRINGS])
-    route = run.route[:firings]
+    firings, stuck = int(run.counts[names.FIRINGS]), stop.outcome == names.STUCK
+    route = run.route[: firings - block.patience + _LAP if stuck else firings]
     note = route_text(net, route) + (", ..." if firings > len(route) else "")
     if stop.time:
         note += f"\nThe run had come to time {stop.time:.6g}."
-    if stop.outcome != names.CUT:
+    if not stuck:
         return marking_error(net, stop.tokens, *_cause(net, program, course, run, stop), note)
-    looping = [net.transitions[t] for t in np.unique(route[-min(stop.streak // 2, _LATEST) :])]
+    looping = [net.transitions[t] for t in np.flatnonzero(run.last_fired > firings - block.patience // 2)]
     listed = ", ".join([f"`{t.name}`" for t in looping[:20]] + ["..."] * (len(looping) > 20))
     if trapped:
         message = f"a timeless trap: the immediate transitions {listed} fire for ever, and no time passes,"
     else:
-        message = f"a timeless trap, or too long a loop: {listed} fired {stop.streak:,} times, and no time passed,"
+        message = f"a timeless trap, or too long a loop: {listed} fired {block.patience:,} times, and no time passed,"
     advice = "Give the loop an exit, or make one of its transitions timed."
     return marking_error(net, stop.tokens, message, looping[0].span, f"{note}\n{advice}")
 
@@ -52,6 +52,9 @@ def _cause(net: FlatNet, program: Program, course: Course, run: Run, stop: Stop)
         assert t.delay
         given = ", ".join(map(shown, run.arguments[slice(*course.argument_start[culprit : culprit + 2])]))
         return f"`{t.delay.law}` needs {LAWS[t.delay.law].requirement}, but `{t.name}` gives it {given}", t.delay.span
+    if stop.outcome == names.NO_RATE:
+        t = net.transitions[culprit]
+        return f"`fires` in `at` is a rate, but the clock of `{t.name}` has no finite one", t.span
     if stop.outcome == names.NOT_INTEGRABLE:
         return "a rate or reward that reads `age` has no finite integral", next(nodes(program.entries, AGE)).span
     machine = course.rule.machine

@@ -96,7 +96,8 @@ def finding(experiment: Experiment, number: int) -> Finding:
     possible, unit = _scope(experiment, number, time)
     doubt = experiment.doubt(number)
     if censored:
-        cut = f"{experiment.longest:,} events, the first at time {tally.stops[0].time:.6g}"
+        assert tally.stop
+        cut = f"{experiment.longest:,} events, the first at time {tally.stop.time:.6g}"
         doubt = CENSORED, f"{censored:,} of {runs:,} runs were cut off after {cut}"
     deviation = math.sqrt(moments.squares[column] / max(1, runs - 1) / runs) / divisor
     return Finding(

@@ -58,14 +58,14 @@ def _mode(query: Query, time: float) -> int:
 
 def _refuse_unknown_rates(net: FlatNet, query: Query) -> None:
     counted = [net.transitions[t] for t in query.reward.impulses]
-    delayed = net.transitions if any(t.immediate for t in counted) else counted
-    for t in delayed:
-        if t.delay:
-            raise AnalysisError(
-                f"`fires` in `{query.kind}` is a rate, and `{t.name}` has none, since it has a delay",
-                query.span,
-                "Count the firings in a short interval, as the difference of two `accumulated`.",
-            )
+    immediate = any(t.immediate for t in counted)
+    if immediate and query.kind == "averaged":
+        raise AnalysisError("firings that take no time have no average over no time", query.span)
+    for t in net.transitions if immediate else counted:
+        if t.delay and t.delay.law == "det":
+            message = f"`fires` in `{query.kind}` is a rate, but the clock of `{t.name}` has none: its delay is fixed"
+            advice = "Count the firings in a short interval, as the difference of two `accumulated`."
+            raise AnalysisError(message, query.span, advice)
 
 
 def _setup(net: FlatNet, mode: int, times: dict[int, float]) -> Setup:

@@ -28,6 +28,7 @@ def same(a: Floats, b: Floats) -> Ints:
     return np.isclose(a, b, rtol=ROUNDING, atol=0)
 
 
+@np.errstate(all="ignore")  # samples too large to square give an infinite interval
 def moments_of(samples: Floats, joint: Ints) -> Moments:
     """`samples` has a row for each column. No sum goes through BLAS, whose last bits vary with its threads."""
     low, high, runs = samples.min(axis=1), samples.max(axis=1), samples.shape[1]
@@ -40,6 +41,7 @@ def moments_of(samples: Floats, joint: Ints) -> Moments:
     return Moments(runs, mean, (deviations**2).sum(axis=1), products, low, high, usual, usual_runs)
 
 
+@np.errstate(all="ignore")
 def merged(a: Moments | None, b: Moments, joint: Ints) -> Moments:
     """Chan, Golub and LeVeque's update (Amer. Statist. 37, 1983)."""
     if a is None:

@@ -101,11 +101,9 @@ class Outlook:
         return self.tokens(states), future[states]
 
     def _diverges(self, gains: Ints, losses: Ints) -> Ints:
-        if self.is_faithful:
-            sure = self.leading_to(gains & self.lasting)
-        else:
-            sure = ~self.leading_to(self.tangible & ~gains)
-        return sure & ~self.leading_to(losses & self.lasting)
+        """Where the net may keep earning, as long as no lasting loss can offset that."""
+        may = self.leading_to(gains & self.lasting) if self.is_faithful else ~self.leading_to(self.tangible & ~gains)
+        return may & ~self.leading_to(losses & self.lasting)
 
     def tokens(self, states: Ints) -> Ints:
         layout = self.graph.rule.layout

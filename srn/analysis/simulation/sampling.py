@@ -9,7 +9,7 @@ import math
 
 from srn.jit import Floats, Ints, kernel, out_of_line, shift_right, wrapping_add, wrapping_multiply
 from srn.model import laws
-from srn.model.arithmetic import EXP, unary
+from srn.model.arithmetic import EXP, POWER, binary, unary
 
 _GOLDEN, _FIRST_MIX, _SECOND_MIX = (
     word - (1 << 64) for word in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
@@ -94,26 +94,54 @@ def _gamma(stream: Ints, shape: float) -> float:
 
 
 @out_of_line
-def draw(stream: Ints, law: int, arguments: Floats) -> float:
-    """A delay, from valid arguments with their lists laid end to end."""
+def draw(stream: Ints, law: int, arguments: Floats, phase: Floats) -> float:
+    """A delay, from valid arguments with their lists laid end to end.
+
+    Where it ends in an exponential phase, `phase` gets the age at which that begins, and its rate.
+    """
     first, last = arguments[0], arguments[len(arguments) - 1]
     if law == laws.DET:
         return first
     if law == laws.UNIFORM:
         return first + (last - first) * uniform(stream)
-    if law == laws.ERLANG or law == laws.GAMMA:
-        return _gamma(stream, first) / last
     if law == laws.WEIBULL:
         return last * unary(EXP, math.log(exponential(stream)) / first)
     if law == laws.LOGNORMAL:
         return unary(EXP, first + last * _normal(stream))
     if law == laws.PARETO:
         return last * unary(EXP, exponential(stream) / first)
+    phase[0], phase[1] = 0.0, last
     if law == laws.HYPEREXP:
         branches = len(arguments) // 2
-        rate = arguments[branches + weighted(stream, arguments[:branches], 1.0)]
-        return exponential(stream) / rate
-    total = 0.0
-    for stage in range(len(arguments)):
-        total += exponential(stream) / arguments[stage]
-    return total
+        phase[1] = arguments[branches + weighted(stream, arguments[:branches], 1.0)]
+    elif law == laws.HYPOEXP:
+        for stage in range(len(arguments) - 1):
+            phase[0] += exponential(stream) / arguments[stage]
+    elif law != laws.EXPONENTIAL and first > 1:
+        phase[0] = _gamma(stream, first - 1) / last
+    elif law != laws.EXPONENTIAL and first < 1:  # an exponential time, scaled by a beta variate
+        part = _gamma(stream, first)
+        phase[1] = last * (1 + _gamma(stream, 1 - first) / part) if part > 0 else math.inf
+    return phase[0] + exponential(stream) / phase[1]
+
+
+@out_of_line
+def hazard(law: int, arguments: Floats, phase: Floats, age: float) -> float:
+    """The rate at which a drawn delay ends, given that it has lasted until `age`. It is 0 for `det`."""
+    first, last = arguments[0], arguments[len(arguments) - 1]
+    if law == laws.DET:
+        return 0.0
+    if law == laws.UNIFORM:
+        return math.inf if first == last or age >= last else 1 / (last - age) if age >= first else 0.0
+    if (law == laws.WEIBULL or law == laws.GAMMA) and first < 1 and age == 0:
+        return math.inf
+    if law == laws.WEIBULL:
+        return first / last * binary(POWER, age / last, first - 1)
+    if law == laws.PARETO:
+        return first / age if age >= last else 0.0
+    if law == laws.LOGNORMAL:
+        if age == 0:
+            return 0.0
+        z = (math.log(age) - first) / last
+        return math.exp(-z * z / 2) / (math.sqrt(math.pi / 2) * last * age * math.erfc(z / math.sqrt(2.0)))
+    return phase[1] if age >= phase[0] else 0.0

@@ -7,17 +7,17 @@ from __future__ import annotations
 
 import math
 import statistics
-from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
-from srn.analysis.simulation.blocks import WINDOWS, Stop, Tally
-from srn.analysis.simulation.experiment import MOST_GROWTH, Experiment
+from srn.analysis.simulation.blocks import WINDOWS, Tally
+from srn.analysis.simulation.experiment import FEWEST_BLOCKS, MOST_GROWTH, Experiment
 from srn.analysis.simulation.moments import ROUNDING
 from srn.analysis.simulation.result import NO_STEADY_STATE, UNSETTLED
 
-_UNKNOWN = 1e200  # the length, until a run has shown the net's pace
+_NEVER = 1e200
+_FIRST_STEPS = 256  # of a run
 _FALSE_ALARMS = 2e-3  # of the test for drift
 _LEAST_WAITS = 4  # that a transition's mean wait must fit into the observed part of a run
 
@@ -32,19 +32,23 @@ class SteadyExperiment(Experiment):
     def start(self, steps: int) -> None:
         if outlook := self.bench.outlook:
             self._know(outlook.tokens(np.flatnonzero(outlook.tangible & ~outlook.lasting)), np.empty(0))
-        self._restart(_UNKNOWN)
-        super().start(steps)
+        self._restart(self._first_length(), steps)
 
-    def _restart(self, length: float) -> None:
+    def _first_length(self) -> float:
+        """The time that a few hundred steps take, or well over the time that the net lives."""
+        self.course = self.course._replace(times=np.full(len(WINDOWS), _NEVER))
+        blocks, cut = self._new_blocks(FEWEST_BLOCKS, self.longest), _FIRST_STEPS
+        while True:
+            tallies = self._complete([block._replace(longest=min(cut, self.longest)) for block in blocks])
+            living = [tally.elapsed for tally in tallies if tally.stop]
+            length = statistics.median(living) if living else MOST_GROWTH * max(tally.elapsed for tally in tallies)
+            if length or not living or cut >= self.longest:
+                return min(length, _NEVER) or 1.0
+            cut *= MOST_GROWTH
+
+    def _restart(self, length: float, steps: int) -> None:
         self.course, self.tally = self.course._replace(times=length * np.array(WINDOWS)), Tally()
-        self._cut = min(self._cut * (1 if length == _UNKNOWN else MOST_GROWTH), self.longest)
-
-    def _learn(self, stops: Sequence[Stop]) -> bool:
-        times = [stop.time for stop in stops if stop.time > 0]
-        if self.length < _UNKNOWN or not times:
-            return False
-        self._restart(statistics.median(times))
-        return True
+        super().start(steps)
 
     def extend(self, needs: dict[int, float], steps: int) -> bool:
         """Longer runs have less bias, but do nothing for the spread between closed classes."""
@@ -58,9 +62,8 @@ class SteadyExperiment(Experiment):
             spread, spread_within = tally.moments.squares[self._columns(query)]
             if spread_within > spread and tally.moments.usual_runs[self.setup.column[query]] < tally.runs / 4:
                 factor = min(MOST_GROWTH, sound[query] / 2)
-        if min(factor, room) >= 2 and self.length < _UNKNOWN:
-            self._restart(self.length * min(factor, room))
-            super().start(steps)
+        if min(factor, room) >= 2 and self.length < _NEVER:
+            self._restart(self.length * min(factor, room), steps)
             return True
         return bool(sound) and super().extend(sound, steps)
 

@@ -3,9 +3,21 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from srn.analysis.simulation.ageing import find_levels, integrate, look, reward, smooth_span
-from srn.analysis.simulation.clocks import IDLE, OBSERVED, elapse, is_ageing, ring, show_ages, soonest, time_left, wind
+from srn.analysis.simulation.clocks import (
+    IDLE,
+    OBSERVED,
+    elapse,
+    hazard_of,
+    is_ageing,
+    ring,
+    show_ages,
+    soonest,
+    time_left,
+    wind,
+)
 from srn.analysis.simulation.course import (
     ALL_STEPS,
     CHANCE,
@@ -20,6 +32,7 @@ from srn.analysis.simulation.course import (
     FLOWING,
     GOING,
     LONGEST,
+    NO_RATE,
     NOT_FINITE,
     NUMBER,
     STEADY,
@@ -27,6 +40,7 @@ from srn.analysis.simulation.course import (
     STRAYS,
     STREAK,
     STRETCH,
+    STUCK,
     TIMED,
     TOO_MANY_TOKENS,
     UNDEFINED,
@@ -41,18 +55,21 @@ from srn.space.program import value_of
 from srn.space.store import find, hash_of
 
 
-@kernel
-def advance(
-    course: Course, run: Run, key: int, rows: Floats, runs: int, longest: int, allowance: int, steps: int
-) -> int:
-    """Take up to `steps` steps, writing a row of readings for each run.
+class Limits(NamedTuple):
+    runs: int
+    allowance: int
+    longest: int
+    patience: int
+    steps: int  # of one call
 
-    Give ENDED after `runs` runs, or once the runs have taken `allowance` steps; CUT if one takes `longest`.
-    """
+
+@kernel
+def advance(course: Course, run: Run, key: int, limits: Limits, rows: Floats) -> int:
+    """Go on with the runs of a block, writing a row of readings for each. Give GOING if there is more to do."""
     counts, width = run.counts, len(course.reading)
-    for _ in range(steps):
+    for _ in range(limits.steps):
         if counts[STEPS] == 0:
-            if counts[ENDED_RUNS] == runs or counts[ALL_STEPS] >= allowance:
+            if counts[ENDED_RUNS] == limits.runs or counts[ALL_STEPS] >= limits.allowance:
                 return ENDED
             _begin(course, run, key)
         counts[STEPS] += 1
@@ -63,7 +80,9 @@ def advance(
             next_run(course, run)
         elif outcome != GOING:
             return outcome
-        elif counts[STEPS] >= longest:
+        elif counts[STREAK] >= limits.patience:
+            return STUCK
+        elif counts[STEPS] >= limits.longest:
             _read_rest(course, run, row)
             return CUT
     return GOING
@@ -117,9 +136,9 @@ def _step(course: Course, run: Run, row: Floats) -> int:
     unseen = _watch(course, run)
     if unseen == FAILED:
         return UNDEFINED
-    if unseen == 0 and course.totals < course.instants:
-        if course.mode == ENDLESS or (course.totals == 0 and course.instants == len(course.gauge)):
-            return _read_rest(course, run, row)
+    only_conditions = course.instants - course.totals == len(course.gauge)
+    if unseen == 0 and (only_conditions or (course.mode == ENDLESS and course.totals < course.instants)):
+        return _read_rest(course, run, row)
     if not find_levels(course, run):
         return NOT_FINITE
     if count == 0 and course.mode != TIMED and course.mode != FLOWING:
@@ -207,6 +226,7 @@ def _take(course: Course, run: Run, t: int) -> int:
         run.route[counts[FIRINGS]] = t
     counts[FIRINGS] += 1
     counts[STREAK] += 1
+    run.last_fired[t] = counts[FIRINGS]
     run.clocks.state[t] = IDLE
     run.served[t] += counts[CHECKPOINT] >= OBSERVED
     return GOING
@@ -259,11 +279,22 @@ def _checkpoint(course: Course, run: Run, row: Floats) -> int:
     if counts[CHECKPOINT] < len(course.times):
         run.clocks.length[len(course.law)] = course.times[checkpoint + 1] * run.reals[STRETCH]
         return GOING
-    if course.mode == FLOWING and run.level[course.totals] > 0:
-        # The rate of earning by firings is the total rate times what the next firing, and those that it sets off, earn.
-        run.reals[WEIGHT] = run.level[course.totals]
-        return _take(course, run, _chosen(course, run, count))
-    return ENDED
+    return _force(course, run, count) if course.mode == FLOWING else ENDED
+
+
+@kernel
+def _force(course: Course, run: Run, count: int) -> int:
+    """Firings earn at the total rate, times what a firing now would earn, with those that it sets off."""
+    for k in range(count):
+        t = run.found[k]
+        if course.law[t] >= 0:
+            run.rates[k] = hazard_of(course, run, t)
+            run.level[course.totals] += run.rates[k]
+            if not run.rates[k] < math.inf:
+                run.counts[CULPRIT] = t
+                return NO_RATE
+    run.reals[WEIGHT] = run.level[course.totals]
+    return _take(course, run, _chosen(course, run, count)) if run.reals[WEIGHT] > 0 else ENDED
 
 
 @kernel
