@@ -61,7 +61,7 @@ class Study:
         needed = needed_queries(flat)
         for k in needed:
             time_of(flat, flat.queries[k])  # a wrong time is refused before any long work
-        solver = self.solver(params)
+        solver = self._solver_of(self._graph_for(params, flat))
         answers = solver.answer(flat, [flat.queries[k] for k in needed])
         return self.result(flat, dict(zip(needed, answers, strict=True)), solver.states)
 
@@ -79,8 +79,16 @@ class Study:
         return flat
 
     def graph(self, params: Params = None) -> Graph:
+        return self._graph_for(params, None)
+
+    def solver(self, params: Params = None) -> Solver:
+        return self._solver_of(self.graph(params))
+
+    def _graph_for(self, params: Params, flat: FlatNet | None) -> Graph:
+        """`flat` is the net for these parameters, if that is at hand."""
         old = self._graph
-        flat = old.net.with_values(params or {}) if old else None
+        if not (old and flat and flat.slots is old.net.slots):
+            flat = old.net.with_values(params or {}) if old else None
         if old and flat and all(flat.values[k] == old.net.values[k] for k in self._timing):
             return old
         graph = old.rerated(flat) if old and flat else None
@@ -94,8 +102,7 @@ class Study:
         self._graph = graph
         return graph
 
-    def solver(self, params: Params = None) -> Solver:
-        graph = self.graph(params)
+    def _solver_of(self, graph: Graph) -> Solver:
         if self._solver is None:
             if any(t.delay for t in graph.net.transitions):
                 from srn.analysis.general import general_solver

@@ -73,6 +73,8 @@ def _viewed(value: Any) -> Any:
 
 def in_parallel(jobs: Sequence[Callable[[], T]]) -> list[T]:
     """Run independent jobs on the available cores, and give their results in order."""
+    if len(jobs) == 1:
+        return [jobs[0]()]
     results: list[Any] = [None] * len(jobs)
     failures: list[BaseException] = []
     waiting = iter(list(enumerate(jobs)))

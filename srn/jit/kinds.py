@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 INT, FLOAT, BOOL, VOID = "i64", "double", "i1", "void"
-_address, _start_of = ctypes.addressof, ctypes.c_char.from_buffer
+_start_of: Any = ctypes.c_char.from_buffer
 
 
 class Array(NamedTuple):
@@ -58,7 +58,7 @@ def lay_out(values: tuple[Any, ...], slots: list[int], types: list[Any]) -> None
         if isinstance(value, np.ndarray):
             types.append(value.dtype)
             try:
-                slots += (_address(_start_of(value)), len(value))
+                slots += (ctypes.addressof(_start_of(value)), len(value))
             except (TypeError, ValueError):  # the quick way needs an array that is writable and not empty
                 if not value.flags.c_contiguous:
                     raise TypeError("a kernel takes contiguous arrays") from None

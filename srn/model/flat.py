@@ -116,6 +116,8 @@ class FlatNet(NamedTuple):
 
 
 def constant(node: Expr, values: Sequence[float]) -> float:
+    if node.op == "number":
+        return node.value
     try:
         return evaluate(node, lambda leaf: values[leaf.value])
     except Undefined as failure:
@@ -144,7 +146,7 @@ def spread(name: str, value: Any, indices: tuple[int, ...] = ()) -> Iterator[tup
     if isinstance(value, list | tuple):
         for k, element in enumerate(value, 1):
             yield from spread(name, element, (*indices, k))
-    elif isinstance(value, numbers.Real) and value == value and not 10**308 < abs(value) < float("inf"):  # type: ignore[operator]
+    elif isinstance(value, float | int | numbers.Real) and value == value and not 10**308 < abs(value) < float("inf"):  # type: ignore[operator]
         yield member_name(name, indices), float(value)
     else:
         raise ModelError(f"the parameter `{name}` needs a number or a list of numbers, not {value!r}")

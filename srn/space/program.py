@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ import numpy as np
 from srn.jit import Floats, Ints, kernel, out_of_line
 from srn.model.arithmetic import ADD, CODES, FIRST_UNARY, binary, unary
 from srn.model.evaluate import Undefined, evaluate
-from srn.model.expr import PARAMETER, Expr, nodes
+from srn.model.expr import PARAMETER, Expr, leaves, nodes
 from srn.space.layout import Layout, tokens_in
 
 _LOAD, _STORE, _TRUTH, _JUMP, _JUMP_IF, _JUMP_UNLESS, _CALL, _RETURN, _END = range(100, 109)
@@ -59,16 +60,31 @@ class Program:
             if root not in self.entries:
                 self.entries[root] = self._entry(root)
         self._code_array = np.array(self._code, np.int32)
+        self._latest: tuple[tuple[float, ...] | None, Floats] = None, np.array(self._cells)
 
     def machine(self, values: Sequence[float]) -> Machine:
         """A machine for these parameter values. A constant with no answer is NaN, and fails where it is used."""
-        cells, known = self._cells.copy(), dict[Expr, float]()
-        for cell, node in self._constants.items():
+        before, cells = self._latest
+        stale: Iterable[int] = self._constants
+        if before is not None:
+            stale = {cell for slot, read in self._readers.items() if values[slot] != before[slot] for cell in read}
+        cells, known = cells.copy(), dict[Expr, float]()
+        for cell in stale:
             try:
-                cells[cell] = evaluate(node, lambda leaf: values[leaf.value], known)
+                cells[cell] = evaluate(self._constants[cell], lambda leaf: values[leaf.value], known)
             except Undefined:
                 cells[cell] = math.nan
-        return Machine(self._code_array, np.array(cells), np.array(self._marks, np.int64), self._transitions)
+        self._latest = tuple(values), cells
+        return Machine(self._code_array, cells.copy(), np.array(self._marks, np.int64), self._transitions)
+
+    @cached_property
+    def _readers(self) -> dict[int, list[int]]:
+        """The cells that are computed from each parameter."""
+        readers: dict[int, list[int]] = {}
+        for cell, node in self._constants.items():
+            for slot in leaves([node], "parameter"):
+                readers.setdefault(slot, []).append(cell)
+        return readers
 
     def failed(self, machine: Machine) -> Expr:
         """The expression whose value was last NaN."""

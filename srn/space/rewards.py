@@ -11,13 +11,14 @@ import numpy as np
 from srn import machine
 from srn.jit import Floats, Ints, in_parallel, kernel, pick
 from srn.markov.chain import Rows, entry
-from srn.model.expr import STATUS, Expr
+from srn.model.expr import STATUS, Expr, leaves
 from srn.model.flat import Reward
 from srn.space.graph import Graph, in_parts
 from srn.space.layout import Layout
 from srn.space.program import DEAD, FAULT, Machine, Program, enabled_cell, forget, value_of
 
 _NO_IMPULSE = 2**31 - 1
+_KEPT_MARKINGS = 2000
 EVERYWHERE = np.empty(0, np.bool_)
 
 
@@ -32,12 +33,22 @@ class Earnings:
         for t, factor in reward.impulses.items():
             self._impulse[t] = self._program.entries[factor]
         self._reads_status = any(root.reads & STATUS for root in roots)
+        self._slots = sorted(leaves(roots, "parameter"))
+        self._kept: tuple[Ints, list[float], Floats] | None = None  # new rates change no plain reward
 
     def in_markings(self, graph: Graph, values: Sequence[float], where: Ints = EVERYWHERE) -> Floats:
         """For each marking, the reward rate if it is tangible, plus each arc's value times what its firing earns.
 
         `values` are those of the parameters. Outside the mask `where`, nothing is evaluated and the result is 0.
         """
+        if len(self._impulse) or len(where) or graph.size > _KEPT_MARKINGS:
+            return self._evaluated(graph, values, where)
+        read = [values[slot] for slot in self._slots]
+        if not (self._kept and self._kept[0] is graph.markings and self._kept[1] == read):
+            self._kept = graph.markings, read, self._evaluated(graph, values, where)
+        return self._kept[2].copy()
+
+    def _evaluated(self, graph: Graph, values: Sequence[float], where: Ints) -> Floats:
         machine.require_memory(8 * graph.size, "evaluating a reward")
         earned, parts = np.zeros(graph.size), in_parts(graph.size)
         machines = [self._program.machine(values)]
