@@ -71,30 +71,39 @@ def distribution(chain: Chain, start: Floats, time: float, tolerance: float) -> 
 
 
 def gradient(chain: Chain, start: Floats, reward: Floats, time: float, accumulated: bool, tolerance: float) -> Gradient:
-    """The derivatives of one result. Those for states that cannot be reached are given as 0."""
+    """The derivatives of one result. Those for states that cannot be reached are left 0."""
     span, out = time if accumulated else 1.0, chain.out
     live, part = _reachable_part(chain, start)
-    scale = float(np.abs(reward[live]).max()) or 1.0
     if time == 0 or not part.arcs:
         source = out.owners()
         drift = (start[source] * out.values()) @ (reward[out.column] - reward[source])
         by_time = float(start @ reward if accumulated else drift)
         return Gradient(np.zeros(chain.arcs), span * start, span * reward, 0.0, by_time)
-    task = part, start[live], reward[live] / scale, time, accumulated
-    _, found = _first_to_succeed(
-        part,
-        np.array([time]),
-        squaring=lambda _: squaring.gradient(*task),
-        uniformisation=lambda budget: uniformisation.gradient(*task, tolerance, budget),
-    )
+    reached = reward[live]
+    found = _adjoint(part, start[live], reached, time, accumulated, tolerance)
+    # A constant has no derivatives. Taking away the usual reward keeps those of an availability close to 1.
+    usual = reached[found.reward.argmax()]
+    if found.reward @ np.abs(reached - usual) < 1e-2 * (found.reward @ np.abs(reached)):
+        found = _adjoint(part, start[live], reached - usual, time, accumulated, tolerance)
     by_rate, by_reward, by_start = np.zeros(chain.arcs), np.zeros(chain.size), np.zeros(chain.size)
-    by_rate[_arcs_from(chain, live)] = found.rates * (scale * span)
-    by_reward[live], by_start[live] = found.reward * span, found.start * (scale * span)
+    by_rate[_arcs_from(chain, live)], by_reward[live], by_start[live] = (span * values for values in found[:3])
     if accumulated:
         by_time = transient(chain, start, [reward], [Request(time, 0, False)], tolerance)[0].value
     else:  # more time does what speeding up every arc does
         by_time = float(by_rate @ out.values()) / time
-    return Gradient(by_rate, by_reward, by_start, (found.error + UNDERFLOW) * scale * span, by_time)
+    return Gradient(by_rate, by_reward, by_start, span * found.error, by_time)
+
+
+def _adjoint(chain: Chain, start: Floats, reward: Floats, time: float, averaged: bool, tolerance: float) -> Gradient:
+    scale = float(np.abs(reward).max()) or 1.0
+    task = chain, start, reward / scale, time, averaged
+    _, found = _first_to_succeed(
+        chain,
+        np.array([time]),
+        squaring=lambda _: squaring.gradient(*task),
+        uniformisation=lambda budget: uniformisation.gradient(*task, tolerance, budget),
+    )
+    return Gradient(scale * found.rates, found.reward, scale * found.start, scale * (found.error + UNDERFLOW))
 
 
 def _estimates(problem: Problem) -> list[Estimate]:

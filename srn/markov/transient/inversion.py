@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from srn.jit import Floats
+from srn.jit import Floats, Ints
 from srn.markov.chain import EPSILON
 from srn.markov.transient.problem import FLOOR, MASS, UNDERFLOW
 
@@ -69,7 +69,7 @@ def _centre(terms: Floats, time: float) -> int:
     return int(counts[reached.argmax()]) if reached.any() else len(terms)
 
 
-def _tilt(count: Floats | int, time: float) -> Floats:
+def _tilt(count: Ints | int, time: float) -> Floats:
     """The logarithm of f(time) / term, for the exponential f that is levelled at `count`."""
     return time - count + count * np.log(count / time)
 

@@ -1,6 +1,7 @@
 """Multilevel aggregation for x (sI - Q) = s b, without a subtraction.
 
-Groups of states, with rates weighted by the current x, make a smaller chain that has the same equation.
+With s as the unit of rate, x[j] (mass[j] + exit[j]) = b[j] + the sum of x[i] rate[i, j], where each mass is 1. The factors
+that correct groups of states obey the same equation, with sums of x for masses and flows between groups for rates.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ import numpy as np
 
 from srn.jit import Floats, Ints, kernel, pick
 from srn.markov.chain import NO_TABLE, Chain, Rows
-from srn.markov.transient.problem import FLOOR
+from srn.markov.transient.problem import FLOOR, MASS
 
 # A state pairs with a source that sends it at least this share of what its main source does.
 _STRONG = 0.5
@@ -21,6 +22,7 @@ _SLOW = 0.25
 _REPEAT = 0.3
 # Kernels run often enough to be worth compiling at this many times their size.
 _CALLS = 100
+_CEILING = 1e10 * MASS
 
 
 class Levels(NamedTuple):
@@ -31,7 +33,7 @@ class Levels(NamedTuple):
     exit_rate: Floats
     x: Floats
     b: Floats
-    share: Floats  # of each state in its group's x
+    mass: Floats
     group: Ints  # of each state, on the next level
     slot: Ints  # for each arc, the one on the next level that it adds to, or -1 within a group
 
@@ -40,10 +42,11 @@ class Hierarchy:
     """The groups follow the flows of the `x` that they were made for, and serve any x of a similar shape."""
 
     def __init__(self, chain: Chain, shift: float, x: Floats) -> None:
-        self.shift, into = shift, chain.into
-        self.levels = _level(Rows(into.start, into.column, into.values(), NO_TABLE), chain.exit_rate, x)
-        while self.levels.exit_rate[self.levels.edge[-2] :].max() > _SLOW * shift:
-            if not (coarser := _extended(self.levels, _SLOW * shift)):
+        into, none = chain.into._replace(code=chain.into.values() / shift, table=NO_TABLE), np.empty(0, np.int32)
+        vectors = chain.exit_rate / shift, x.copy(), np.zeros(len(x)), np.ones(len(x))
+        self.levels = Levels(np.array([0, len(x)]), into, *vectors, none, none)
+        while (self.levels.exit_rate > _SLOW * self.levels.mass)[self.levels.edge[-2] :].any():
+            if not (coarser := _extended(self.levels)):
                 break
             self.levels = coarser
         arcs = np.diff(self.levels.into.start[self.levels.edge])
@@ -52,16 +55,11 @@ class Hierarchy:
 
     def cycle(self, x: Floats, b: Floats) -> Floats:
         self.levels.x[: len(x)], self.levels.b[: len(x)] = x, b
-        pick(_cycle, _CALLS * self.work)(self.levels, self.shift, self.route)
+        pick(_cycle, _CALLS * self.work)(self.levels, self.route)
         return self.levels.x[: len(x)].copy()
 
 
-def _level(into: Rows, exit_rate: Floats, x: Floats) -> Levels:
-    none = np.empty(0, np.int32)
-    return Levels(np.array([0, len(x)]), into, exit_rate, x.copy(), np.zeros(len(x)), np.empty(len(x)), none, none)
-
-
-def _extended(levels: Levels, slow: float) -> Levels | None:
+def _extended(levels: Levels) -> Levels | None:
     """With one more level, if any states of the last can be grouped."""
     (first, end), into = levels.edge[-2:].tolist(), levels.into
     known, work = len(into.column), _CALLS * len(into.column)
@@ -69,16 +67,16 @@ def _extended(levels: Levels, slow: float) -> Levels | None:
     levels = levels._replace(
         group=group, slot=np.concatenate([levels.slot, np.empty(known - len(levels.slot), np.int32)])
     )
-    size = pick(_pair, work)(levels, slow, first + np.argsort(-levels.exit_rate[first:], kind="stable"))
+    size = pick(_pair, work)(levels, first + np.argsort(-levels.exit_rate[first:] / levels.mass[first:], kind="stable"))
     if size - end == end - first:
         return None
     start = np.concatenate([into.start, np.empty(size - end, np.int64)])
     column = np.concatenate([into.column, np.empty(known - into.start[first], np.int32)])
     members = first + np.argsort(group[first:], kind="stable")
     arcs = pick(_merge_arcs, work)(levels, members, np.full(size, -1), start, column)
-    exit_rate, x, b, share = (np.pad(a, (0, size - end)) for a in (levels.exit_rate, levels.x, levels.b, levels.share))
+    exit_rate, x, b, mass = (np.pad(a, (0, size - end)) for a in (levels.exit_rate, levels.x, levels.b, levels.mass))
     into = Rows(start, column[:arcs], np.pad(into.code, (0, arcs - known)), NO_TABLE)
-    levels = Levels(np.append(levels.edge, size), into, exit_rate, x, b, share, group, levels.slot)
+    levels = Levels(np.append(levels.edge, size), into, exit_rate, x, b, mass, group, levels.slot)
     pick(_restrict, work)(levels, len(levels.edge) - 3)
     return levels
 
@@ -94,55 +92,53 @@ def _route(arcs: list[int], level: int, repeated: int) -> list[int]:
 
 
 @kernel
-def _cycle(levels: Levels, shift: float, route: Ints) -> None:
+def _cycle(levels: Levels, route: Ints) -> None:
     for stop in range(len(route)):
         level = route[stop]
         before, after = route[max(stop - 1, 0)], route[min(stop + 1, len(route) - 1)]
         if before > level:
             for i in range(levels.edge[level], levels.edge[level + 1]):
-                levels.x[i] = levels.share[i] * levels.x[levels.group[i]]
+                levels.x[i] = min(levels.x[i] * levels.x[levels.group[i]], _CEILING)
         else:
-            _sweep(levels, level, shift, True)
+            _sweep(levels, level, True)
         if before > level or after <= level:
-            _sweep(levels, level, shift, False)
+            _sweep(levels, level, False)
         if after > level:
             _restrict(levels, level)
 
 
 @kernel
-def _sweep(levels: Levels, level: int, shift: float, forwards: bool) -> None:
+def _sweep(levels: Levels, level: int, forwards: bool) -> None:
     into, first, end = levels.into, levels.edge[level], levels.edge[level + 1]
     for count in range(end - first):
         j = first + count if forwards else end - 1 - count
-        flow = shift * levels.b[j]
+        flow = levels.b[j]
         for k in range(into.start[j], into.start[j + 1]):
             flow += levels.x[into.column[k]] * into.code[k]
-        levels.x[j] = max(flow / (shift + levels.exit_rate[j]), FLOOR)
+        levels.x[j] = min(max(flow / (levels.mass[j] + levels.exit_rate[j]), FLOOR), _CEILING)
 
 
 @kernel
 def _restrict(levels: Levels, level: int) -> None:
-    """Set the next level's x, b and rates."""
+    """Set up the next level's equation."""
     into, x, group = levels.into, levels.x, levels.group
     first, middle, end = levels.edge[level], levels.edge[level + 1], levels.edge[level + 2]
     for i in range(middle, end):
-        x[i] = levels.b[i] = levels.exit_rate[i] = 0.0
+        x[i], levels.mass[i], levels.b[i], levels.exit_rate[i] = 1.0, FLOOR, 0.0, 0.0
     for i in range(first, middle):
-        x[group[i]] += x[i]
+        levels.mass[group[i]] += x[i] * levels.mass[i]
         levels.b[group[i]] += levels.b[i]
-    for i in range(first, middle):
-        levels.share[i] = max(x[i] / x[group[i]], FLOOR)
     for k in range(into.start[middle], into.start[end]):
         into.code[k] = 0.0
     for k in range(into.start[first], into.start[middle]):
         if levels.slot[k] >= 0:
-            into.code[levels.slot[k]] += levels.share[into.column[k]] * into.code[k]
+            into.code[levels.slot[k]] += x[into.column[k]] * into.code[k]
     for k in range(into.start[middle], into.start[end]):
         levels.exit_rate[into.column[k]] += into.code[k]
 
 
 @kernel
-def _pair(levels: Levels, slow: float, order: Ints) -> int:
+def _pair(levels: Levels, order: Ints) -> int:
     """Pair each state with a strong source, or else add it to its main source's group. Absorbing states make one.
 
     Groups are numbered after the states, and their end is returned.
@@ -155,7 +151,7 @@ def _pair(levels: Levels, slow: float, order: Ints) -> int:
             continue
         main = free = -1
         main_flow = free_flow = 0.0
-        for k in range(into.start[j], into.start[j + 1] if exit_rate[j] > slow else 0):
+        for k in range(into.start[j], into.start[j + 1] if exit_rate[j] > _SLOW * levels.mass[j] else 0):
             i = into.column[k]
             flow = levels.x[i] * into.code[k]
             if flow > main_flow:

@@ -46,7 +46,7 @@ def hidden_frequency(chain: Chain, steps: Steps, mass: Floats, least: float, tim
 
 def _oscillations(iterates: Floats, shift: float) -> Floats:
     """Rows of frequency, rate of decay, and uncertainty, from the Ritz values of the step and their residuals."""
-    triangle = np.linalg.qr(iterates.T, mode="r")
+    triangle = np.asarray(np.linalg.qr(iterates.T, mode="r"))
     left, singular, right = np.linalg.svd(triangle[:, :-1], full_matrices=False)
     kept = singular > 1e-8 * singular[0]
     basis, image = left[:, kept], triangle[:, 1:] @ right[kept].T / singular[kept]

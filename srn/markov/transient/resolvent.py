@@ -61,7 +61,7 @@ def distribution(chain: Chain, start: Floats, time: float, tolerance: float, bud
             if count == stages:
                 centre = x
         error = inversion.disagreement(sums / MASS)
-        error += stepper.error(len(weights), np.count_nonzero(centre > tolerance * MASS)) * centre / MASS
+        error += stepper.error(len(weights), int((centre > tolerance * MASS).sum())) * centre / MASS
         needed = _stages_to_see(stepper, centre, tolerance, time, stages)
         if needed == stages and error.sum() <= tolerance:
             return Answers(np.maximum(sums[0] / MASS, 0.0), error)
@@ -99,7 +99,7 @@ def _run(problem: Problem, stepper: Direct | Multilevel, stages: int) -> tuple[F
     steps.close()
     value, error = np.array(list(map(inversion.invert, series, times))).T / MASS
     least = problem.tolerance * max(float(value.min()), UNDERFLOW)
-    error += stepper.error(len(means), np.count_nonzero(centre > least * MASS)) * np.abs(value)
+    error += stepper.error(len(means), int((centre > least * MASS).sum())) * np.abs(value)
     if stages > 1000 or np.any(error <= problem.tolerance * value + UNDERFLOW):  # worth the cost of looking
         stages = _stages_to_see(stepper, centre, least, shortest, stages)
     return value, error, stages

@@ -102,12 +102,11 @@ def _march(chain: Chain, start: Floats, rewards: Floats, times: Floats) -> tuple
 
     steps = np.ldexp(step, np.arange(levels + 1))[:, None]
     digits = np.fmod(times / 2, steps) >= steps / 2
-    for level, used in enumerate(digits.any(axis=1)):
+    for level, rows in enumerate(digits):
         if level:
             progress.report(f"squaring {level} of {levels}")
             matrix, means = _doubled(matrix, means)
-        if used:
-            rows = digits[level]
+        if rows.any():
             averages[rows] += (steps[level] / times[rows])[:, None] * (at[rows] @ means)
             at[rows] = at[rows] @ matrix
     return at, averages, levels
@@ -128,7 +127,7 @@ def _jump_matrix(chain: Chain) -> tuple[Floats, float]:
     """The uniformised chain, and its rate."""
     size, rate = chain.size, float(chain.exit_rate.max())
     place = chain.out.owners().astype(np.int64) * size + chain.out.column
-    jump = np.bincount(place, chain.out.values() / rate, size * size)
+    jump = np.bincount(place, chain.out.values() / rate, size * size).astype(float, copy=False)
     jump[:: size + 1] += 1 - chain.exit_rate / rate
     return jump.reshape(size, size), rate
 

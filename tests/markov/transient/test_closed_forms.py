@@ -156,6 +156,13 @@ def test_derivatives_over_a_huge_horizon():
     assert found.time == pytest.approx(speed, rel=1e-11, abs=0)
 
 
+@pytest.mark.parametrize("name", ["squaring", "uniformisation"])
+def test_derivatives_of_an_availability_close_to_one(monkeypatch, name):
+    force(monkeypatch, name)
+    found = gradient(line([1e-30], [1]), only(2, 0), only(2, 0), 2, False, 1e-9)
+    assert found.rates == pytest.approx([math.expm1(-2), 1e-30 * (1 - 3 * math.exp(-2))], rel=1e-9, abs=0)
+
+
 def test_a_small_chain_needs_neither_compiler_nor_scipy():
     script = """
 import sys, numpy as np

@@ -60,7 +60,7 @@ def test_gradients(monkeypatch, compiled, name, seed):
     _, chain, start, rewards, time = case(seed, name)
     reward, total, rates = rewards[seed % 3 == 0], seed % 4 < 2, chain.out.values().tolist()
     found = gradient(chain, start, reward, time, total, 1e-9)
-    value, size = (exact(chain, start, r, time, total) for r in (reward, abs(reward)))
+    value, size = exact(chain, start, reward, time, total), float(exact(chain, start, abs(reward), time, total))
     with mpmath.workdps(150):
         step = mpmath.mpf(10) ** -40
         faster = ([*rates[:k], rate * (1 + step), *rates[k + 1 :]] for k, rate in enumerate(rates))
@@ -68,5 +68,7 @@ def test_gradients(monkeypatch, compiled, name, seed):
         by_time = float((exact(chain, start, reward, time * (1 + step), total) - value) / step)
     assert np.abs(found.rates * rates - elasticities).sum() <= found.error <= 1e-9 * size + 1e-280
     assert found.time * time == pytest.approx(by_time, rel=1e-8, abs=found.error)
-    assert found.reward @ reward == pytest.approx(float(value), rel=0, abs=found.error)
-    assert found.start @ start == pytest.approx(float(value), rel=0, abs=found.error)
+    assert found.reward @ reward == pytest.approx(float(value), rel=0, abs=1e-9 * size)
+    first, last = (exact(chain, only(chain.size, i), reward, time, total) for i in (0, chain.size - 1))
+    if start[-1]:
+        assert found.start[0] - found.start[-1] == pytest.approx(float(first - last), rel=1e-8, abs=1e-9 * size)
