@@ -19,6 +19,7 @@ $(BIN)/python:
 
 .venv/has-engine: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
+	$(BIN)/python -m compileall -q srn
 	@touch $@
 
 .venv/has-dev: pyproject.toml | $(BIN)/python

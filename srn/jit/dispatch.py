@@ -21,6 +21,7 @@ T = TypeVar("T")
 # A kernel is compiled once interpreting it would have cost about as much as compiling it.
 PATIENCE = 0.12
 _SECONDS_PER_STEP = 2.5e-7
+_LONG_WORK = 1e8  # from here the main thread only waits for machine code, so that it can hear Ctrl-C
 
 
 def kernel(function: F) -> F:
@@ -47,7 +48,9 @@ def pick(function: F, work: float) -> F:
     def compiled(*arguments: Any) -> Any:
         from srn.jit import native
 
-        return native.call(function, arguments)
+        if work < _LONG_WORK or threading.current_thread() is not threading.main_thread():
+            return native.call(function, arguments)
+        return _in_threads([lambda: native.call(function, arguments)], 1, helping=False)[0]
 
     def plain(*arguments: Any) -> Any:
         began = perf_counter()
@@ -75,6 +78,10 @@ def in_parallel(jobs: Sequence[Callable[[], T]]) -> list[T]:
     """Run independent jobs on the available cores, and give their results in order."""
     if len(jobs) == 1:
         return [jobs[0]()]
+    return _in_threads(jobs, min(len(jobs), machine.cores()) - 1, helping=True)
+
+
+def _in_threads(jobs: Sequence[Callable[[], T]], count: int, helping: bool) -> list[T]:
     results: list[Any] = [None] * len(jobs)
     failures: list[BaseException] = []
     waiting = iter(list(enumerate(jobs)))
@@ -87,10 +94,11 @@ def in_parallel(jobs: Sequence[Callable[[], T]]) -> list[T]:
         except BaseException as failure:
             failures.append(failure)
 
-    threads = [threading.Thread(target=work, daemon=True) for _ in range(min(len(jobs), machine.cores()) - 1)]
+    threads = [threading.Thread(target=work, daemon=True) for _ in range(count)]
     for thread in threads:
         thread.start()
-    work()
+    if helping:
+        work()
     for thread in threads:
         thread.join()
     if failures:

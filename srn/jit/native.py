@@ -33,14 +33,14 @@ def call(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         with _compiling:
             if signature not in versions:
                 versions[signature] = _load(*translate(function, kind_of(arguments)))
-    entry, kind, _ = versions[signature]
+    entry, kind = versions[signature]
     slots = array("q", numbers)
     result = entry(slots.buffer_info()[0])
     return None if kind == VOID else bool(result) if kind == BOOL else result
 
 
-def _load(text: str, kind: str) -> tuple[Callable[[int], Any], str, object]:
-    """The entry point, its result type, and the engine that must outlive it."""
+def _load(text: str, kind: str) -> tuple[Callable[[int], Any], str]:
+    """The entry point and its result type."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     processor, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
@@ -51,8 +51,10 @@ def _load(text: str, kind: str) -> tuple[Callable[[int], Any], str, object]:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
+    # Never freed, not even at exit: after Ctrl-C a thread may still be in this code.
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(engine))
     prototype = ctypes.CFUNCTYPE(ctypes.c_double if kind == FLOAT else ctypes.c_int64, ctypes.c_void_p)
-    return prototype(engine.get_function_address("entry")), kind, engine
+    return prototype(engine.get_function_address("entry")), kind
 
 
 def _compile(text: str, machine: Any) -> bytes:

@@ -11,7 +11,7 @@ from srn.model.expr import Expr
 
 Interval = tuple[float, float]
 ANYTHING: Interval = (-math.inf, math.inf)
-_EXACT = ("neg", "abs", "min", "max", "floor", "ceil", "trunc", "round", "//", "<", "<=", ">", ">=")
+_EXACT = ("neg", "abs", "min", "max", "floor", "ceil", "trunc", "round", "<", "<=", ">", ">=")
 
 
 def interval(node: Expr, leaf: Callable[[Expr], Interval], known: dict[Expr, Interval] | None = None) -> Interval:
@@ -55,6 +55,8 @@ def _step(op: str, operands: Sequence[Interval]) -> Interval:
         return (value, value) if value == value else ANYTHING
     if op in ("==", "!="):
         return (float(op == "!="),) * 2 if b < c or d < a else (0.0, 1.0)
+    if op == "//":
+        return _step("floor", [_step("/", operands)])
     if op in ("rate", "count"):
         return a, b
     if op in ("sin", "cos"):
@@ -62,7 +64,7 @@ def _step(op: str, operands: Sequence[Interval]) -> Interval:
         return (middle - (b - a), middle + (b - a)) if b - a < 1 else (-1.0, 1.0)
     if op == "%" and not (c == d and apply("//", [a, c]) == apply("//", [b, c])):
         return min(c, 0), max(d, 0)
-    if (op in ("/", "//") and c <= 0 <= d) or (op == "tan" and not (b - a < 3 and math.tan(a) <= math.tan(b))):
+    if (op == "/" and c <= 0 <= d) or (op == "tan" and not (b - a < 3 and math.tan(a) <= math.tan(b))):
         return ANYTHING
     if op == "^" and ((a < 0 and c != d) or (a <= 0 <= b and c < 0)):
         return ANYTHING

@@ -69,6 +69,7 @@ def test_what_is_never_needed_cannot_fail(both_ways):
         "place Q = 1 timed a: Q -> 2 * Q rate 1 servers inf",
         "place Q, On = 1, Off timed a: On -> Off, Q rate 1 immediate b: Off -> On",
         "place Q immediate a: -> Q",
+        "place Q = 2 timed a: 2 * Q -> 3 * Q rate 1 servers inf",
         "place Q, R timed a: -> R rate 1 inhibit 5000 * R timed b: -> Q rate 1 guard R > 10 and Q >= 0",
         "place Q, R timed a: -> Q rate 1 immediate b: R -> priority 3 halt R > 0",
     ],
