@@ -1,7 +1,7 @@
 """Multilevel aggregation for x (sI - Q) = s b, without a subtraction.
 
-With s as the unit of rate, x[j] (mass[j] + exit[j]) = b[j] + the sum of x[i] rate[i, j], where each mass is 1. The factors
-that correct groups of states obey the same equation, with sums of x for masses and flows between groups for rates.
+With s as the unit of rate, x[j] (mass[j] + exit[j]) = b[j] + Σ x[i] rate[i, j], where each mass is 1. The factors that
+correct groups of states obey the same equation, with sums of x for masses and flows between groups for rates.
 """
 
 from __future__ import annotations

@@ -31,6 +31,8 @@ _SECONDS_PER_STATE = 6e-8
 
 
 class Multilevel:
+    """`seconds` adds up the predicted cost of the work done."""
+
     def __init__(self, chain: Chain, tolerance: float) -> None:
         if chain.arcs > 2**29 or not machine.fits(100 * chain.arcs + 8 * (2 * _MEMORY + 2 * _ORDER + 50) * chain.size):
             raise Unfit("lacks the memory")
@@ -53,8 +55,9 @@ class Multilevel:
                 image = hierarchy.cycle(x, b)
                 self.seconds += hierarchy.work * _SECONDS_PER_ARC + len(b) * _SECONDS_PER_STATE
                 change = _log_ratio(image, x)
-                if (largest := float(np.abs(change).max())) <= settled:
-                    self._drift += largest
+                slowness = 1 + cycle / 20  # a long iteration leaves more error than it shows, and may meet more noise
+                if (largest := float(np.abs(change).max())) <= settled * slowness:
+                    self._drift += largest * slowness
                     break
                 if cycle in regroupings or cycle % _REGROUP_EVERY == 0:
                     x, hierarchy, mixer = image, Hierarchy(self.chain, shift, image), _Anderson(len(b))

@@ -98,7 +98,7 @@ def _run(problem: Problem, stepper: Direct | Multilevel, stages: int) -> tuple[F
         needed = max(map(inversion.terms_needed, series, times))
     steps.close()
     value, error = np.array(list(map(inversion.invert, series, times))).T / MASS
-    least = problem.tolerance * max(float(value.min()), UNDERFLOW)
+    least = problem.tolerance * float(value.min(where=value > 0, initial=1.0))
     error += stepper.error(len(means), int((centre > least * MASS).sum())) * np.abs(value)
     if stages > 1000 or np.any(error <= problem.tolerance * value + UNDERFLOW):  # worth the cost of looking
         stages = _stages_to_see(stepper, centre, least, shortest, stages)

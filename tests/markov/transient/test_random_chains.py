@@ -7,6 +7,8 @@ from transient_chains import chain_of, exact, force, only, random_chain
 
 from srn.markov.transient import Request, distribution, gradient, transient
 
+ROUNDING = 1e-80  # of the reference's difference quotients
+
 
 def case(seed, method):
     """Rates over 20 orders of magnitude, and a time as long as the method can take."""
@@ -66,8 +68,9 @@ def test_gradients(monkeypatch, compiled, name, seed):
         faster = ([*rates[:k], rate * (1 + step), *rates[k + 1 :]] for k, rate in enumerate(rates))
         elasticities = [float((exact(chain, start, reward, time, total, r) - value) / step) for r in faster]
         by_time = float((exact(chain, start, reward, time * (1 + step), total) - value) / step)
-    assert np.abs(found.rates * rates - elasticities).sum() <= found.error <= 1e-9 * size + 1e-280
-    assert found.time * time == pytest.approx(by_time, rel=1e-8, abs=found.error)
+    assert np.abs(found.rates * rates - elasticities).sum() <= found.error + ROUNDING
+    assert found.error <= 1e-9 * size + 1e-280
+    assert found.time * time == pytest.approx(by_time, rel=1e-8, abs=found.error + ROUNDING)
     assert found.reward @ reward == pytest.approx(float(value), rel=0, abs=1e-9 * size)
     first, last = (exact(chain, only(chain.size, i), reward, time, total) for i in (0, chain.size - 1))
     if start[-1]:
