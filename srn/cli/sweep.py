@@ -14,6 +14,7 @@ from srn.analysis.sweeps.points import named, point_text
 from srn.analysis.sweeps.rows import records, varied
 from srn.cli import cluster, grid, options, output
 from srn.errors import AnalysisError, ModelError
+from srn.model.flat import name_key
 from srn.report.sweep_table import sweep_table
 
 _MOST_WARNINGS = 10
@@ -104,7 +105,7 @@ def _check_files(args: argparse.Namespace, resume: str | None) -> None:
 def _plot_x(args: argparse.Namespace, givens: list[dict[str, object]]) -> str | None:
     if args.plot_x is None:
         return None
-    (name,) = named({args.plot_x: None})
+    name = name_key(args.plot_x)
     if not args.plot or not any(name in named(each) for each in givens):
         raise ModelError("`--plot-x` goes with `--plot`, and names a parameter of `-p` or `--points`")
     return name

@@ -111,8 +111,8 @@ def _digest(part: Any, known: dict[Expr, str]) -> str:
             known[part] = _digest([part.op, part.value, *part.args], known)
         return known[part]
     if hasattr(part, "_fields"):
-        fields = (item for item in part._asdict().items() if item[0] not in _NO_MEANING)
-        given = {name: _digest(value, known) for name, value in fields if value != part._field_defaults.get(name)}
+        fields = {name: _digest(value, known) for name, value in part._asdict().items() if name not in _NO_MEANING}
+        given = {name: each for name, each in fields.items() if each != _digest(part._field_defaults.get(name), known)}
         content = [type(part).__name__, given]
     elif isinstance(part, list | tuple):
         content = [_digest(each, known) for each in part]

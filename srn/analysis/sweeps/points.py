@@ -8,8 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from srn.errors import ModelError
-from srn.model.flat import spread
-from srn.model.names import normal_name
+from srn.model.flat import name_key, spread
 
 Point: TypeAlias = dict[str, Any]  # by parameter, a number or nested tuples of numbers
 MOST_POINTS = 1_000_000
@@ -31,7 +30,7 @@ def named(given: Mapping[str, Any]) -> dict[str, Any]:
     """With the names as a net spells them."""
     found: dict[str, Any] = {}
     for name, value in given.items():
-        if (key := normal_name(str(name)).replace(" ", "")) in found:
+        if (key := name_key(name)) in found:
             raise ModelError(f"`{key}` is given twice")
         found[key] = value
     return found

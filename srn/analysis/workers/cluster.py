@@ -27,9 +27,9 @@ def on_cluster(
             sealed = [pickle.dumps(job) for job in jobs]  # or Dask would look for tasks inside them
             keys = [f"srn-{position:09}-{shared.key}" for position in range(len(jobs))]
             positions = {future: k for k, future in enumerate(client.map(_run, [shared] * len(jobs), sealed, key=keys))}
-            for future in as_completed(positions, loop=client.loop):
-                outcome = future.result()
-                yield positions.pop(future), outcome
+            for batch in as_completed(positions, loop=client.loop).batches():
+                for future, outcome in zip(batch, client.gather(batch), strict=True):
+                    yield positions.pop(future), outcome
         except Error:
             raise
         except Exception as failure:

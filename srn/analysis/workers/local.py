@@ -24,6 +24,7 @@ _BYTES_EACH = 500_000_000  # free memory for each process that is started
 _WATCH_SECONDS = 0.05
 _REPLY_SECONDS = 0.1
 _MOST_AT_ONCE = 64
+_COMMAND = (sys.executable, "-P", "-c", f"from {__name__} import serve; serve()")
 
 
 def on_cores(function: Callable[[Any], Any], jobs: list[Any], most: int) -> Generator[tuple[int, Any], None, None]:
@@ -66,7 +67,6 @@ class _Pool:
 
         free = machine.free_memory()
         count = min(most, len(self.waiting), free // _BYTES_EACH)
-        command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
         environment = os.environ | {
             "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
             "OPENBLAS_NUM_THREADS": "1",
@@ -77,7 +77,7 @@ class _Pool:
                 if self.waiting:
                     pipe = subprocess.PIPE
                     process = subprocess.Popen(
-                        command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment
+                        _COMMAND, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment
                     )
                     self.processes.append(process)
                     threading.Thread(target=self._feed, args=(process, reserve), daemon=True).start()
