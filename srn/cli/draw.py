@@ -1,0 +1,32 @@
+"""`srn draw`"""
+
+from __future__ import annotations
+
+import argparse
+
+from srn.cli import options, output
+from srn.report.drawing import DIRECTIONS, draw
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_model(parser)
+    parser.add_argument("-o", "--output", metavar="FILE", required=True, help="a .svg, .png, .pdf or .dot file")
+    parser.add_argument("--states", action="store_true", help="draw the reachability graph")
+    parser.add_argument("--direction", choices=DIRECTIONS, help="of the flow (default: whichever suits a page)")
+    parser.add_argument("--no-captions", action="store_true", help="leave out rates, weights, laws and guards")
+    parser.add_argument("--no-graphviz", action="store_true", help="use srn's own layout even if `dot` is installed")
+
+
+def run(args: argparse.Namespace) -> int:
+    output.check_target(args)
+    drawing = draw(
+        options.read_net(args),
+        args.output,
+        params=options.params(args),
+        states=args.states,
+        captions=not args.no_captions,
+        direction=args.direction,
+        graphviz=not args.no_graphviz,
+    )
+    output.warn(drawing.warnings)
+    return 0

@@ -1,0 +1,148 @@
+"""Turn a diagram and its layout into strokes, boxes and texts, which any canvas can paint."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from srn.report.drawing import labels
+from srn.report.drawing.curves import Curve, routed, sampled, shortened
+from srn.report.drawing.diagram import BARS, LEADING, LOOP, NAME_SIZE, ROUND, Diagram, Label, Node, printable, turned
+from srn.report.drawing.plan import Layout, Plan
+
+INK, PAPER = "#1f2328", "#ffffff"
+LINE_WIDTH = 1.2
+DASHES = (4.0, 3.0)
+_NOTE, _TINT, _GREY = "#4b5563", "#eef4fb", "#d9dde2"
+_FILLS = {"place": _TINT, "tangible": _TINT, "dead": _GREY, "immediate": INK, "general": INK, "start": INK}
+_MARGIN = 16 + 14j
+_STRETCHES = (1.0, 1.12, 1.25, 1.4, 1.6)
+_HEAD, _RING, _DOT = 8.0, 8.0, 6.0
+
+
+class Stroke(NamedTuple):
+    curve: Curve
+
+
+class Head(NamedTuple):
+    corners: tuple[complex, ...]
+
+
+class Disc(NamedTuple):
+    centre: complex
+    radius: float
+    fill: str
+
+
+class Tile(NamedTuple):
+    centre: complex
+    size: complex
+    radius: float  # of its corners
+    fill: str
+    dashed: bool = False
+
+
+class Text(NamedTuple):
+    start: complex  # on the baseline
+    text: str
+    size: float
+    side: int  # the text runs to the right of `start` (1), to its left (-1), or both ways (0)
+    colour: str
+
+
+Mark = Stroke | Head | Disc | Tile | Text
+
+
+class Scene(NamedTuple):
+    title: str
+    corner: complex
+    size: complex
+    marks: list[Mark]
+    clashes: int  # labels that found no free spot
+
+
+def compose(diagram: Diagram, plan: Plan, layout: Layout) -> Scene:
+    """The layout is stretched as far as it takes to give every label a free spot."""
+    scenes = []
+    for factor in _STRETCHES:
+        scenes.append(_scene(diagram, plan, layout.stretched(factor)))
+        if not scenes[-1].clashes:
+            break
+    return min(scenes, key=lambda scene: scene.clashes)
+
+
+def _scene(diagram: Diagram, plan: Plan, layout: Layout) -> Scene:
+    sideways = plan.sideways
+    centres = [turned(centre, sideways) for centre in layout.centres]
+    boxes = [(centre, node.size(sideways)) for centre, node in zip(centres, diagram.nodes, strict=True)]
+    marks: list[Mark] = []
+    ink = [np.empty(0, complex)]
+    wanted: list[tuple[Label, labels.Spots]] = []
+
+    def add_arc(curve: Curve, label: Label, inhibits: bool = False) -> None:
+        marks.extend(_arrow(curve, inhibits))
+        ink.extend([sampled(curve), curve[-1] + 4 * np.exp(1j * np.arange(6))])
+        if label.lines():
+            wanted.append((label, labels.along(ink[-2], label.size())))
+
+    for arc, curve in zip(diagram.arcs, routed(plan, layout), strict=True):
+        points = [turned(point, sideways) for point in curve]
+        add_arc(points if arc.source < arc.target else points[::-1], arc.label, arc.inhibits)
+    for node, (centre, size), side in zip(diagram.nodes, boxes, _label_sides(layout), strict=True):
+        if node.loop:
+            rim = turned(size, sideways).real / 2
+            loop = (-7j, 1.2 * LOOP - 24j, 1.2 * LOOP + 24j, 7j)
+            add_arc([centre + turned(rim + point, sideways) for point in loop], node.label)
+        elif node.label.lines():
+            outwards = turned(side, sideways)
+            wanted.append((node.label, labels.around(centre, size, node.label.size(), outwards, node.shape in ROUND)))
+        marks += _node(node, centre, size)
+    points = np.concatenate(ink)
+    choice, clashes = labels.chosen([spots for _, spots in wanted], boxes, points)
+    for (label, spots), k in zip(wanted, choice, strict=True):
+        marks += _texts(label, spots.centres[k], int(spots.sides[k]))
+        boxes.append((spots.centres[k], spots.size))
+    points = np.append(points, [centre + sign * size / 2 for centre, size in boxes for sign in (-1, 1)] or [0])
+    low, high = (complex(end(points.real), end(points.imag)) for end in (np.min, np.max))
+    return Scene(printable(diagram.title), low - _MARGIN, high - low + 2 * _MARGIN, marks, clashes)
+
+
+def _label_sides(layout: Layout) -> list[int]:
+    """A layout leaves room after each node, but the first of several in a rank has the margin before it."""
+    ranks: dict[float, list[float]] = {}
+    for centre in layout.centres:
+        ranks.setdefault(centre.imag, []).append(centre.real)
+    return [-1 if p.real == min(ranks[p.imag]) < max(ranks[p.imag]) else 1 for p in layout.centres]
+
+
+def _arrow(curve: Curve, inhibits: bool) -> list[Mark]:
+    tip, shaft = curve[-1], shortened(curve, _RING if inhibits else _HEAD)
+    base = shaft[-1]
+    if inhibits:
+        return [Stroke(shaft), Disc((tip + base) / 2, _RING / 2, PAPER)]
+    wing = 0.38j * (tip - base)
+    return [Stroke(shaft), Head((tip, base + wing, base - wing))]
+
+
+def _node(node: Node, centre: complex, size: complex) -> Iterator[Mark]:
+    fill, radius = _FILLS.get(node.shape, PAPER), 0 if node.shape in BARS else 9
+    if node.shape in ROUND:
+        yield Disc(centre, size.real / 2, fill)
+    else:
+        yield Tile(centre, size, radius, fill, node.shape == "vanishing")
+    if node.shape == "dead":
+        yield Tile(centre, size - 6 - 6j, radius - 3, _GREY)
+    for k in range(node.dots):
+        turn = (k + 0.5) / node.dots + (0.25 if node.dots > 2 else -0.25)
+        yield Disc(centre + (node.dots > 1) * (3.0 + 1.1 * node.dots) * cmath.exp(2j * cmath.pi * turn), _DOT / 2, INK)
+    yield from _texts(node.inside, centre, 0)
+
+
+def _texts(label: Label, centre: complex, side: int) -> Iterator[Text]:
+    top = centre - complex(side * label.size().real, label.size().imag) / 2
+    for text, size in label.lines():
+        yield Text(top + 0.97j * size, printable(text), size, side, INK if size == NAME_SIZE else _NOTE)
+        top += 1j * LEADING * size
