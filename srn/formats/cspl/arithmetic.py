@@ -6,7 +6,7 @@ import math
 import operator
 import struct
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeGuard
 
 from srn.errors import ModelError
 from srn.formats.cspl import limits
@@ -59,7 +59,7 @@ _WHOLE = _REAL | {
 }
 
 
-def is_symbolic(value: object) -> bool:
+def is_symbolic(value: object) -> TypeGuard[Number]:
     return type(value) is Number and type(value.value) is Expr
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from enum import Enum
+from functools import partial
 
 from srn.errors import ModelError, Span
 from srn.formats.cspl.interpreter import Interpreter
 from srn.formats.cspl.library import builtin
 from srn.formats.cspl.paths import Cell, Trace, shared_state
 from srn.formats.cspl.structure import Activity, Quantity, Structure, named
-from srn.formats.cspl.values import DOUBLE, INT, Function, Number, Scalar, Value
+from srn.formats.cspl.values import DOUBLE, INT, VOID, Function, Number, Scalar, Value
 from srn.model.expr import ONE, ZERO, Expr
 
 
@@ -41,12 +42,9 @@ class Callbacks:
         self._open: list[tuple[Function, Where]] = []
 
     def functions(self) -> Iterator[Function]:
-        for name, kind, leaf in (
-            ("mark", INT, self._mark),
-            ("enabled", INT, self._enabled),
-            ("rate", DOUBLE, self._rate),
-        ):
-            yield builtin(name, kind, "s", lambda text, use=(name, kind, leaf): self._in_marking(*use, text))
+        calls = ("mark", INT, self._mark), ("enabled", INT, self._enabled), ("rate", DOUBLE, self._rate)
+        for name, kind, leaf in calls:
+            yield builtin(name, kind, "s", partial(self._in_marking, name, kind, leaf))
 
     def _in_marking(self, call: str, kind: Scalar, leaf: Callable[[str], Expr], name: str) -> Number:
         if not self._open:
@@ -76,11 +74,7 @@ class Callbacks:
 
     def _trace(self, function: Function, kind: Scalar, where: Where, span: Span | None) -> Trace:
         returned = function.result
-        if (
-            not function.definition
-            or not isinstance(returned, Scalar)
-            or not (returned.high or returned.real or function.otherwise)
-        ):
+        if not function.definition or not isinstance(returned, Scalar) or returned is VOID:
             raise ModelError(f"`{function.name}` must be a function of the model that returns `{kind.name}`", span)
         if returned is not kind and (returned.real or kind.real):
             message = (
@@ -90,7 +84,7 @@ class Callbacks:
         self._open.append((function, where))
         before = self.algebra.span
         try:
-            trace = self.paths.trace(lambda: self.interpreter.call(function))
+            trace = self.paths.trace(lambda: self.interpreter.calls.call(function))
         except ModelError as failure:
             failure.problems[0] = failure.problems[0]._replace(span=failure.problems[0].span or span)
             raise
@@ -127,13 +121,13 @@ class Callbacks:
 
     def concession(self, activity: Activity) -> Expr:
         """Whether its own arcs and guard let a transition fire."""
-        node, conditions = self.algebra.node, [self.guard(activity)]
+        node, conditions = self.algebra.node, []
         for place, counts in activity.arcs["iarc"].items():
             conditions.append(node(">=", self._mark(place), self.multiplicity(counts)))
         for place, counts in activity.arcs["harc"].items():
             count = self.multiplicity(counts)
             conditions.append(node("or", node("==", count, ZERO), node("<", self._mark(place), count)))
-        return node("and", *conditions)
+        return node("and", *conditions, self.guard(activity))
 
     def _mark(self, place: str) -> Expr:
         named(self.structure.places, "place", place)
@@ -150,8 +144,8 @@ class Callbacks:
             for other in self.structure.transitions.values()
         ):
             self.warn(
-                f"here `{name}` counts as enabled by its arcs and guard alone, even where another transition goes first;"
-                " what SPNP does is not confirmed"
+                f"here `{name}` counts as enabled by its arcs and guard alone, even where another transition"
+                " goes first; what SPNP does is not confirmed"
             )
         return self.concession(activity)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
+from functools import partial
 from typing import Any
 
 from pycparser import c_ast
@@ -40,7 +41,7 @@ def check(tree: c_ast.FileAST, builtins: Collection[str]) -> set[str]:
         root = waiting.pop()
         local = set(_declared(root))
         problems += _misplaced(root, False, False)
-        for node in walk(root, skip=lambda node: type(node).__name__ in _CONSTRUCTS or _is_prototype(node, root)):
+        for node in walk(root, skip=partial(_is_opaque, root)):
             if construct := _CONSTRUCTS.get(type(node).__name__):
                 problems.append(Problem(f"{construct} is not supported", node.coord))
             elif not isinstance(node, c_ast.ID) or node.name in local:
@@ -56,6 +57,10 @@ def check(tree: c_ast.FileAST, builtins: Collection[str]) -> set[str]:
     return options
 
 
+def _is_opaque(root: Any, node: Any) -> bool:
+    return type(node).__name__ in _CONSTRUCTS or _is_prototype(node, root)
+
+
 def _is_prototype(node: Any, root: Any) -> bool:
     return (
         isinstance(node, c_ast.Decl) and isinstance(node.type, c_ast.FuncDecl) and node is not getattr(root, "decl", 0)
@@ -63,9 +68,9 @@ def _is_prototype(node: Any, root: Any) -> bool:
 
 
 def _declared(root: c_ast.Node) -> Iterator[str]:
-    for node in walk(root, skip=lambda node: _is_prototype(node, root)):
+    for node in walk(root, skip=partial(_is_opaque, root)):
         if isinstance(node, c_ast.ParamList):
-            yield from (parameter.name for parameter in node.params if isinstance(parameter, c_ast.ID))
+            yield from (parameter.name for parameter in node.params if isinstance(parameter, c_ast.ID | c_ast.Decl))
         elif isinstance(node, c_ast.Enumerator | c_ast.Decl) and not _is_prototype(node, root) and node.name:
             yield node.name
 
@@ -73,7 +78,7 @@ def _declared(root: c_ast.Node) -> Iterator[str]:
 def _unknown(node: c_ast.ID, known: set[str]) -> Problem:
     if node.name in REFUSED:
         return Problem(f"`{node.name}` is not supported: {REFUSED[node.name]}", node.coord)
-    message = f"`{node.name}` is neither declared in this file nor supported{suggestion(node.name, known)}"
+    message = f"`{node.name}` is neither defined in this file nor supported{suggestion(node.name, known)}"
     return Problem(message, node.coord)
 
 

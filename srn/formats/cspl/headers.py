@@ -26,20 +26,45 @@ RES_NOERR, RES_ERROR, PRD, PRS, PRI = range(7001, 7006)
 STDOUT, STDERR = (Pointer(Block(name, []), 0, CHAR, 0, 0) for name in ("stdout", "stderr"))
 
 _WHOLE = {
-    "RES_NOERR": RES_NOERR, "RES_ERROR": RES_ERROR, "PRD": PRD, "PRS": PRS, "PRI": PRI,
-    "VAL_NO": 0, "VAL_YES": 1, "FALSE": 0, "TRUE": 1, "false": 0, "true": 1,
-    "EXIT_SUCCESS": 0, "EXIT_FAILURE": 1, "EOF": -1, "INT_MAX": INT.high, "INT_MIN": INT.low,
+    "RES_NOERR": RES_NOERR,
+    "RES_ERROR": RES_ERROR,
+    "PRD": PRD,
+    "PRS": PRS,
+    "PRI": PRI,
+    "VAL_NO": 0,
+    "VAL_YES": 1,
+    "FALSE": 0,
+    "TRUE": 1,
+    "false": 0,
+    "true": 1,
+    "EXIT_SUCCESS": 0,
+    "EXIT_FAILURE": 1,
+    "EOF": -1,
+    "INT_MAX": INT.high,
+    "INT_MIN": INT.low,
 }
 _REAL = {
-    "INFINITY": math.inf, "HUGE_VAL": math.inf, "M_E": math.e, "M_PI": math.pi, "M_SQRT2": math.sqrt(2),
-    "M_LN2": math.log(2), "M_LN10": math.log(10), "FLT_EPSILON": 2.0**-23, "FLT_MAX": (2 - 2.0**-23) * 2.0**127,
-    "DBL_MAX": sys.float_info.max, "DBL_MIN": sys.float_info.min, "DBL_EPSILON": sys.float_info.epsilon,
+    "INFINITY": math.inf,
+    "HUGE_VAL": math.inf,
+    "M_E": math.e,
+    "M_PI": math.pi,
+    "M_SQRT2": math.sqrt(2),
+    "M_LN2": math.log(2),
+    "M_LN10": math.log(10),
+    "FLT_EPSILON": 2.0**-23,
+    "FLT_MAX": (2 - 2.0**-23) * 2.0**127,
+    "DBL_MAX": sys.float_info.max,
+    "DBL_MIN": sys.float_info.min,
+    "DBL_EPSILON": sys.float_info.epsilon,
 }
 CONSTANTS: dict[str, Value] = {
     **{name: Number(INT, value) for name, value in _WHOLE.items()},
     **{name: Number(DOUBLE, value) for name, value in _REAL.items()},
-    "UINT_MAX": Number(UNSIGNED, UNSIGNED.high), "LONG_MAX": Number(LONG, LONG.high),
-    "NULL": NULL, "stdout": STDOUT, "stderr": STDERR,
+    "UINT_MAX": Number(UNSIGNED, UNSIGNED.high),
+    "LONG_MAX": Number(LONG, LONG.high),
+    "NULL": NULL,
+    "stdout": STDOUT,
+    "stderr": STDERR,
 }
 
 _LAWS = "weib norm logn gam bet geom cau par pois bino negb hyper hypo"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from pycparser import c_ast
@@ -11,6 +11,7 @@ from srn.errors import Error, ModelError
 from srn.formats.cspl import limits
 from srn.formats.cspl.algebra import Algebra
 from srn.formats.cspl.arithmetic import COMPARISONS, Arithmetic, is_symbolic
+from srn.formats.cspl.calls import Calls
 from srn.formats.cspl.declarations import Declarations, Scope, Variable
 from srn.formats.cspl.paths import Paths
 from srn.formats.cspl.statements import Statements
@@ -46,8 +47,6 @@ from srn.formats.cspl.values import (
 )
 from srn.model.expr import ONE
 
-_TAKEN = {"i": INT, "I": INT, "d": DOUBLE, "D": DOUBLE, "x": DOUBLE}
-
 
 class Interpreter:
     """`builtins` holds the names that need no declaration. `lift` sees each number stored in a global."""
@@ -61,8 +60,7 @@ class Interpreter:
         self.arithmetic = Arithmetic(self.algebra)
         self.paths = Paths(self.arithmetic)
         self.declarations = Declarations(self)
-        self.statements = Statements(self)
-        self._active: list[Function] = []
+        self.calls = Calls(self)
         self._constants: dict[c_ast.Node, Value] = {}
         self._evaluators: dict[type, Callable[[Any, Scope], Value]] = {
             c_ast.Constant: self._constant,
@@ -75,7 +73,7 @@ class Interpreter:
             c_ast.Cast: self._cast,
             c_ast.FuncCall: self._call,
             c_ast.ExprList: lambda node, scope: [self.evaluate(each, scope) for each in node.exprs][-1],
-            **self.statements.evaluators,
+            **Statements(self).evaluators,
         }
 
     def load(self, tree: c_ast.FileAST) -> None:
@@ -99,10 +97,7 @@ class Interpreter:
         """Evaluate an expression, or execute a statement."""
         try:
             self.budget.spend(1)
-            evaluator = self._evaluators.get(type(node))
-            if evaluator is None:
-                raise ModelError("this construct is not supported here")
-            return evaluator(node, scope)
+            return self._evaluators.get(type(node), _unsupported)(node, scope)
         except Error as failure:
             if failure.problems[0].span is None:
                 failure.problems[0] = failure.problems[0]._replace(span=node.coord)
@@ -240,7 +235,7 @@ class Interpreter:
         each = self.paths.each
         if type(a) is Number and type(b) is Number and not self.arithmetic.needs_values(op, a, b):
             return self.arithmetic.binary(op, a, b)
-        if isinstance(a, Pointer) and type(b) is Number and is_symbolic(b) and op in "+-" and not b.type.real:
+        if isinstance(a, Pointer) and is_symbolic(b) and op in "+-" and not b.type.real:
             return self._element(a, b if op == "+" else self.arithmetic.negated(b))
         if type(a) in (Choice, Unknown) or is_symbolic(a):
             return each(a, lambda plain: self.operate(op, plain, b))
@@ -283,72 +278,8 @@ class Interpreter:
         function = self.evaluate(node.name, scope)
         arguments = [self.evaluate(argument, scope) for argument in node.args.exprs] if node.args else []
         self.algebra.span = node.coord
-        return self.paths.each(function, lambda each: self.call(each, arguments))
-
-    def call(self, function: Value, arguments: Sequence[Value] = ()) -> Value:
-        if not isinstance(function, Function):
-            raise ModelError("this is not a function")
-        if function.run:
-            fixed = function.takes.rstrip("*#")
-            _check_count(function, len(fixed), len(arguments), fixed != function.takes)
-            return self._supply(function, arguments, [])
-        if function in self._active:
-            # The marking must not decide how deep a recursion goes, so each of its values is tried in turn.
-            for k, argument in enumerate(arguments):
-                if type(argument) is Number and is_symbolic(argument) and not argument.type.real:
-                    before, after = arguments[:k], arguments[k + 1 :]
-                    return self.paths.each(argument, lambda plain: self.call(function, [*before, plain, *after]))  # noqa: B023
-        if len(self._active) >= limits.CALLS:
-            raise Fault(f"the recursion of `{function.name}` goes past the limit of {limits.CALLS} calls")
-        self._active.append(function)
-        try:
-            result = self.paths.catching("return", lambda: self._enter(function, arguments))
-        finally:
-            self._active.pop()
-        if not arguments and type(result) is Number and is_symbolic(result):
-            self.algebra.labels.setdefault(result.value, function.name)
-        return result
-
-    def _enter(self, function: Function, arguments: Sequence[Value]) -> Value:
-        definition, scope = function.definition, Scope()
-        listed = definition.decl.type.args
-        parameters = [p for p in listed.params if getattr(p, "name", None)] if listed else []
-        _check_count(function, len(parameters), len(arguments), not listed)
-        old_style = {declaration.name: declaration for declaration in definition.param_decls or ()}
-        for parameter, argument in zip(parameters, arguments, strict=False):
-            declared = old_style.get(parameter.name, parameter)
-            kind = INT if isinstance(declared, c_ast.ID) else self.declarations.resolve(declared.type, scope)
-            scope[parameter.name] = self.declarations.parameter(parameter.name, kind, argument)
-        scope["return"] = function.result  # no variable can have this name
-        self.evaluate(definition.body, scope)
-        return function.otherwise or Unknown(f"`{function.name}` ends without returning a value", definition.coord)
-
-    def _supply(self, function: Function, arguments: Sequence[Value], ready: list[Any]) -> Value:
-        """Call a built-in function, with its arguments in the forms that it `takes`."""
-        if len(ready) == len(arguments):
-            assert function.run
-            result = function.run(*ready)
-            if isinstance(function.result, Scalar) and isinstance(result, int | float):
-                return Number(function.result, result)
-            return NOTHING if result is None else result
-
-        def go_on(argument: Any) -> Value:
-            return self._supply(function, arguments, [*ready, argument])
-
-        code, argument = function.takes[min(len(ready), len(function.takes) - 1)], arguments[len(ready)]
-        if code == "s":
-            return self.paths.each_text(argument, go_on)
-        if code in "p#":
-            return self.paths.each(argument, go_on)
-        if code == "*" or (code in "fx" and isinstance(argument, Function)):
-            return go_on(argument)
-        if code == "f":
-            raise ModelError(f"argument {len(ready) + 1} of `{function.name}` must be the name of a function")
-        if code.isupper():
-            return self.paths.each(argument, lambda plain: go_on(self.number(plain, _TAKEN[code]).value))
-        return go_on(self.number(argument, _TAKEN[code]))
+        return self.paths.each(function, lambda each: self.calls.call(each, arguments))
 
 
-def _check_count(function: Function, wanted: int, given: int, more: bool) -> None:
-    if given < wanted or (given > wanted and not more):
-        raise ModelError(f"`{function.name}` takes {wanted} argument{'s' * (wanted != 1)}, but is given {given}")
+def _unsupported(node: Any, scope: Scope) -> Value:
+    raise ModelError("this construct is not supported here")

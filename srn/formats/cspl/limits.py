@@ -14,6 +14,7 @@ SOLVES = 10_000
 MEASURES = 5_000  # stated by a model that is read as a net
 NODES = 300_000  # operations in all the expressions made from callbacks
 DEPTH = NESTING - 30  # of one such expression; the rest is left for joining its paths
+LOOP_DEPTH = 80  # of the variables in a loop that the marking ends; the rest is left for what follows it
 FIRST_REACH, LAST_REACH = 50, 3_200  # rounds of a loop, or values of a number, that the marking may decide
 TOKENS = 1_000_000  # arithmetic that cannot overflow with this many tokens in each place needs no check
 PYTHON_FRAMES = 20_000

@@ -11,10 +11,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from srn.errors import ModelError
+from srn.errors import ModelError, Span
 from srn.formats.cspl import limits
 from srn.formats.cspl.algebra import possible_values
-from srn.formats.cspl.arithmetic import Arithmetic
+from srn.formats.cspl.arithmetic import Arithmetic, is_symbolic
 from srn.formats.cspl.values import (
     CHAR,
     INT,
@@ -44,8 +44,8 @@ class Left(Exception):
 class Unsettled(ModelError):
     """A plain number is needed where there is an expression over parameters or results."""
 
-    def __init__(self, node: Expr) -> None:
-        super().__init__("this needs a number that is known before the net is solved")
+    def __init__(self, node: Expr, span: Span | None) -> None:
+        super().__init__("this needs the value of a result or an input, which only `srn run` has", span)
         self.node = node
 
 
@@ -88,7 +88,7 @@ class Paths:
         return self.serial - 1
 
     def load(self, address: Pointer) -> Value:
-        block, offset = _cell(address)
+        block, offset = address.cell()
         if not self._older:
             return block.values[offset]
         found = self._written.get((block, offset))
@@ -99,7 +99,7 @@ class Paths:
         return found
 
     def store(self, address: Pointer, value: Value) -> Value:
-        block, offset = _cell(address)
+        block, offset = address.cell()
         if block.literal:
             raise Fault("a string literal cannot be changed")
         if self._older:
@@ -108,7 +108,7 @@ class Paths:
             block.values[offset] = value
         return value
 
-    def trace(self, action: Callable[[], Number]) -> Trace:
+    def trace(self, action: Action) -> Trace:
         """What `action` gives in any marking. It leaves the program's variables as they are."""
         outer = self.exits, self._written, self._consulted, self._older
         self.exits, self._written, self._consulted, self._older = [], {}, {}, self.serial
@@ -122,6 +122,10 @@ class Paths:
             return Trace(result, self._consulted, spoiled)
         finally:
             self.exits, self._written, self._consulted, self._older = outer
+
+    def depth(self) -> int:
+        """Of the deepest expression that this path has stored."""
+        return max((value.value.depth for value in self._written.values() if is_symbolic(value)), default=0)
 
     def depend_on(self, trace: Trace) -> None:
         """Make the callback being traced, if there is one, depend on what another one read."""
@@ -148,7 +152,7 @@ class Paths:
     def settle(self, node: Expr) -> None:
         """Only the marking may decide which way the program goes."""
         if not self._older or (not node.reads & (TOKENS | STATUS) and self.is_tentative(node)):
-            raise Unsettled(node)
+            raise Unsettled(node, self.algebra.span)
 
     def plain(self, value: Value) -> Value:
         """`value`, which not even the marking may decide."""
@@ -252,7 +256,7 @@ class Paths:
         values: Iterable[float] | None = possible_values(node)
         if values is None and kind.real:
             if self.is_tentative(node):
-                raise Unsettled(node)
+                raise Unsettled(node, self.algebra.span)
             raise ModelError("this cannot be done with a real number that depends on the marking")
         numbers = [self.algebra.number(k) for k in (range(self.reach + 1) if values is None else values)]
         arms = [(self.algebra.node("==", node, number), self.arithmetic.typed(kind, number)) for number in numbers]
@@ -289,10 +293,3 @@ class Paths:
             return action((Literal if address.block.literal else str)(text.decode("utf-8", "surrogateescape")))
 
         return self.each(cell, resume)
-
-
-def _cell(address: Pointer) -> Cell:
-    block, offset, _, start, end = address
-    if not start <= offset < end:
-        raise Fault(f"this reaches outside the array `{block.name}`" if block.values else "this pointer is NULL")
-    return block, offset

@@ -43,7 +43,7 @@ class Row(NamedTuple):
     number: int
     name: str
     probability: Expr
-    mean: Expr
+    mean: Expr | None
 
 
 class _Exit(Exception):
@@ -64,6 +64,8 @@ def deep_stack() -> Iterator[None]:
 
 
 def parsed(source: Source) -> Parsed:
+    if "{" not in source.text:
+        raise ModelError(f"{source.name} is not a CSPL model: it defines no function; other nets go to `srn solve`")
     warnings: list[Problem] = []
     return Parsed(source, parse(preprocess(source, _holds, warnings)), warnings)
 
@@ -152,7 +154,7 @@ class Program(ABC):
 
     def _call(self, name: str) -> None:
         if function := self._entry(name):
-            self.interpreter.call(function)
+            self.interpreter.calls.call(function)
 
     def functions(self) -> Iterator[Function]:
         calls: dict[str, tuple[Scalar, str, Callable[..., Any]]] = {
@@ -216,9 +218,7 @@ class Program(ABC):
         if self.structure.open or self._reaching:
             raise ModelError("`solve` cannot be called from `net` or `ac_reach`")
         if time.op == "undefined" or (time.op == "number" and time.value < 0):
-            raise ModelError(
-                f"the time must be 0 or more, or `INFINITY`, but is {shown(time.value) if time.op == 'number' else 'nan'}"
-            )
+            raise ModelError("the time given to `solve` must be 0 or more, or `INFINITY`")
         self.solves += 1
         if self.solves > limits.SOLVES:
             raise ModelError(f"the program passes the limit of {limits.SOLVES:,} solves; does this loop ever end?")
@@ -316,15 +316,17 @@ class Program(ABC):
 
     def _averages(self, kind: str) -> None:
         leaf, query = self.algebra.leaf, partial(self._query_of, kind)
-        self._solved()
+        instant = kind == "at" and self._solved()[0].value != math.inf
         places = [
             Row(k, name, query(self.algebra.node(">", leaf("tokens", name), ZERO)), query(leaf("tokens", name)))
             for k, name in enumerate(self.structure.places)
         ]
         transitions = [
-            Row(k, name, query(leaf("enabled", name)), query(leaf("fires", name)))
+            Row(k, name, query(leaf("enabled", name)), None if instant and t.general else query(leaf("fires", name)))
             for k, (name, t) in enumerate(self.structure.transitions.items())
             if not t.immediate
         ]
+        if any(row.mean is None for row in transitions):
+            self.warn("a transition with a general delay has no throughput at an instant, so `nan` stands for it")
         self.interpreter.budget.spend(len(places) + len(transitions))
         self.show_averages(places, transitions)

@@ -101,11 +101,20 @@ class Reading(Program):
 
     def answer(self, query: Callable[[], Expr], name: str) -> Number:
         made = query()
+        if not self._is_statable(made):
+            raise _Ended("this result cannot be stated")
         self._asked.setdefault(made, name)
         return Number(DOUBLE, made)
 
     def show_result(self, label: str, query: Callable[[], Expr]) -> None:
-        self._state(label, query())
+        if self._is_statable(made := query()):
+            self._state(label, made)
+
+    def _is_statable(self, query: Expr) -> bool:
+        nested = any(argument.reads & QUERY for argument in query.value[1])
+        if nested:
+            self.warn("a reward or a time that reads an earlier result is not stated as a measure; `srn run` gives it")
+        return not nested
 
     def show_value(self, label: str, value: Number) -> None:
         if is_symbolic(value) or not math.isnan(value.value):
@@ -114,7 +123,8 @@ class Reading(Program):
     def show_averages(self, places: list[Row], transitions: list[Row]) -> None:
         for rows, noun in ((places, "tokens"), (transitions, "throughput")):
             for row in rows:
-                self._state(f"{row.name}_{noun}", row.mean)
+                if row.mean and self._is_statable(row.mean):
+                    self._state(f"{row.name}_{noun}", row.mean)
 
     def _state(self, label: str, value: Expr) -> None:
         if len(self._measures) >= limits.MEASURES:

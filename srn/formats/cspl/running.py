@@ -6,17 +6,20 @@ over hundreds of times costs one transient solution.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple, Protocol, TypeVar
+from contextlib import suppress
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
-from srn.analysis.result import Result, States
+from srn.analysis.result import States
 from srn.analysis.study import TOLERANCE, Study
 from srn.errors import Error, ModelError, Source, Span
 from srn.formats.cspl import limits, listing
 from srn.formats.cspl.algebra import may_fail
 from srn.formats.cspl.blueprint import Blueprint
 from srn.formats.cspl.callbacks import parm_key
+from srn.formats.cspl.foresight import Foresight
 from srn.formats.cspl.naming import Namer
 from srn.formats.cspl.paths import OUT_OF_REACH
 from srn.formats.cspl.program import Parsed, Program, Row, deep_stack, parsed
@@ -24,6 +27,9 @@ from srn.formats.cspl.values import DOUBLE, Number, Scalar
 from srn.markov.chain import Estimate
 from srn.model.expr import ZERO, Expr
 from srn.model.net import Measure, Net, Parameter
+
+if TYPE_CHECKING:
+    from srn.formats.cspl.simulating import Simulator
 
 _T = TypeVar("_T")
 _MOST_WAITING = 20_000
@@ -75,6 +81,7 @@ class Run(Program):
         self._solving: Blueprint | None = None
         self._answers: dict[Expr, Estimate] = {}
         self._waiting: list[_Waiting] = []
+        self._foresight = Foresight(self.algebra)
         self._room = limits.OUTPUT
         self.warned: list[str] = []
         for warning in model.warnings:
@@ -111,10 +118,11 @@ class Run(Program):
             self._namer = namer = Namer(self.structure)
             declarations = [namer.declaration(declaration) for declaration in blueprint.declarations]
             declarations += [Parameter(namer.name(parm_key(name)), ZERO) for name in self.structure.parms]
-            tolerance = self.settings.tolerance or TOLERANCE
+            tolerance = TOLERANCE if self.settings.tolerance is None else self.settings.tolerance
             self._study = Study(Net(tuple(declarations)), tolerance, self.settings.max_states)
         self._solving, self.parameters, self._answers = None, parameters, {}
         self._params = {self._namer.name(parm_key(name)): value for name, value in parameters.items()}
+        self._foresight.times.clear()
         if not self.simulated:
             self.states = self._study.solver(self._params).states
         self._solving = blueprint
@@ -135,13 +143,20 @@ class Run(Program):
         if new:
             self.interpreter.budget.left -= _QUERY_STEPS * len(new)
             measures = [Measure(f"#{k}", self._namer.expression(query)) for k, query in enumerate(new)]
-            result = self._simulate(measures) if self.simulated else self._study.solve(self._params, measures)
-            self._answers |= {query: result[measure.name] for query, measure in zip(new, measures, strict=True)}
-            for warning in result.warnings:
-                self._warn_once(warning)
+            if self.simulated:
+                estimates = self._simulator.estimates(self._study.net, self._params, measures)
+            else:
+                result = self._study.solve(self._params, measures)
+                estimates = list(result.values())
+                for warning in result.warnings:
+                    self._warn_once(warning)
+            self._answers |= zip(new, estimates, strict=True)
 
-    def _simulate(self, measures: list[Measure]) -> Result:
-        raise NotImplementedError
+    @cached_property
+    def _simulator(self) -> Simulator:
+        from srn.formats.cspl.simulating import Simulator
+
+        return Simulator(self.options.values, self.settings.tolerance, self.settings.seed, self.warn)
 
     def _later(self, size: int, write: Callable[[], None], queries: Sequence[Expr] = ()) -> None:
         self._use_room(size)
@@ -159,7 +174,7 @@ class Run(Program):
         try:
             self._compute([query for item in waiting for query in item.queries])
         except Error:
-            if sum(len(item.queries) for item in waiting) == 1:
+            if self.simulated or sum(len(item.queries) for item in waiting) == 1:
                 raise
         for item in waiting:  # after a failure, this prints what comes before the query that fails
             self._compute(item.queries)
@@ -173,7 +188,13 @@ class Run(Program):
         return self._far_enough(attempt)
 
     def answer(self, query: Callable[[], Expr], name: str) -> Number:
-        made = self._computed(query)
+        made = query()
+        if made not in self._answers and not self.simulated:
+            with suppress(Error):  # only a query that is really asked may fail
+                self._compute([made, *self._foresight.queries()])
+        if made not in self._answers:
+            made = self._computed(query)
+        self._foresight.asked[made] = None
         return Number(DOUBLE, self._answers[made].value)
 
     def show_result(self, label: str, query: Callable[[], Expr]) -> None:
@@ -187,7 +208,7 @@ class Run(Program):
             self.records.append(record | estimate._asdict())
             self.console.listing(listing.result_line("EXPECTED", label, estimate.value))
             if estimate.error_kind == "confidence":
-                self.console.listing(listing.interval_line(estimate.value, estimate.error, self._confidence))
+                self.console.listing(listing.interval_line(estimate.value, estimate.error, self._simulator.confidence))
 
         self._later(len(label) + _LINE, write, [made])
 
@@ -201,11 +222,17 @@ class Run(Program):
     def show_averages(self, places: list[Row], transitions: list[Row]) -> None:
         record = self._record("AVERAGE", "")
 
+        def value(label: str, query: Expr | None) -> float:
+            if query is None:
+                return math.nan
+            self.records.append(record | {"label": label} | self._answers[query]._asdict())
+            return self._answers[query].value
+
         def lines(rows: list[Row], *heads: str) -> list[listing.Line]:
-            for row in rows:
-                for head, query in zip(heads, (row.probability, row.mean), strict=True):
-                    self.records.append(record | {"label": f"{head}({row.name})"} | self._answers[query]._asdict())
-            return [(k, name, self._answers[chance].value, self._answers[mean].value) for k, name, chance, mean in rows]
+            return [
+                (k, name, value(f"{heads[0]}({name})", probability), value(f"{heads[1]}({name})", mean))
+                for k, name, probability, mean in rows
+            ]
 
         def write() -> None:
             tables = lines(places, "nonempty", "tokens"), lines(transitions, "enabled", "throughput")
@@ -213,12 +240,13 @@ class Run(Program):
 
         rows = places + transitions
         size = sum(len(row.name) + _LINE for row in rows)
-        self._later(size, write, [query for row in rows for query in (row.probability, row.mean)])
+        self._later(size, write, [query for row in rows for query in (row.probability, row.mean) if query])
 
     def _list(self, text: str) -> None:
         self._later(len(text), partial(self.console.listing, text))
 
     def show_time(self, time: Expr) -> None:
+        self._foresight.solved(time.value)
         self._list(listing.time_block(time.value))
 
     def show_message(self, text: str) -> None:

@@ -107,6 +107,10 @@ class Statements:
                 most = limits.LAST_REACH if counted and not is_symbolic(truth) else paths.reach
                 if open_rounds >= most:
                     raise Fault(f"{OUT_OF_REACH} of {most} rounds", node.coord)
+                if open_rounds and most == paths.reach and paths.depth() > limits.LOOP_DEPTH:
+                    raise Fault(
+                        f"the marking takes this loop past {open_rounds} rounds, all that can be nested", node.coord
+                    )
                 paths.catching("continue", body)
                 self._run([getattr(node, "next", None)], scope)
                 tested, open_rounds = True, open_rounds + (len(paths.exits) > waiting)

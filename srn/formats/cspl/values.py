@@ -36,11 +36,8 @@ VOID, BOOL = Scalar("void", 1, 0), Scalar("_Bool", 1, 0, high=1)
 CHAR, SHORT, INT, LONG = _signed("char", 1, 0), _signed("short", 2, 0), _signed("int", 4, 1), _signed("long", 8, 3)
 UNSIGNED, SIZE = _unsigned("int", 4, 2), _unsigned("long", 8, 4)
 FLOAT, DOUBLE = Scalar("float", 4, 5, real=True), Scalar("double", 8, 6, real=True)
-SCALARS = {
-    scalar.name: scalar
-    for scalar in (VOID, BOOL, CHAR, SHORT, INT, LONG, UNSIGNED, SIZE, FLOAT, DOUBLE)
-    + (_unsigned("char", 1, 0), _unsigned("short", 2, 0))
-}
+_NARROW = BOOL, CHAR, SHORT, _unsigned("char", 1, 0), _unsigned("short", 2, 0)
+SCALARS = {scalar.name: scalar for scalar in (VOID, *_NARROW, INT, LONG, UNSIGNED, SIZE, FLOAT, DOUBLE)}
 
 
 @dataclass(frozen=True)
@@ -105,10 +102,16 @@ class Pointer(NamedTuple):
     start: int
     end: int
 
+    def cell(self) -> tuple[Block, int]:
+        block, offset, _, start, end = self
+        if not start <= offset < end:
+            raise Fault(f"this reaches outside the array `{block.name}`" if block.values else "this pointer is NULL")
+        return block, offset
+
     def first(self) -> Pointer:
         """The first element of the array that this points to."""
         assert isinstance(self.target, ArrayOf)
-        return Pointer(self.block, self.offset, self.target.target, self.offset, self.offset + cells(self.target))
+        return Pointer(*self.cell(), self.target.target, self.offset, self.offset + cells(self.target))
 
     def moved(self, elements: int) -> Pointer:
         return Pointer(self.block, self.offset + elements * cells(self.target), self.target, self.start, self.end)
