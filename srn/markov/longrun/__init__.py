@@ -12,12 +12,13 @@ from srn.jit import Floats
 from srn.markov.chain import EPSILON, Chain, Estimate, Gradient
 from srn.markov.classes import reachable
 from srn.markov.longrun.parts import Part, Passage, classes_of, closed_parts
-from srn.markov.longrun.solution import TINY, Solution
+from srn.markov.longrun.solution import TINY, Solution, sum_by
 from srn.markov.longrun.stationary import Stationary
 
 __all__ = ["LongRun"]
 
 _EXACT = "graph"  # the method of answers that follow from which states reach which
+_FAINT = 1e-200  # smaller probabilities may have lost digits to underflow
 
 
 class LongRun:
@@ -69,10 +70,10 @@ class LongRun:
         return self._checked(self._sojourns(None))
 
     def mean_gradient(self, reward: Floats) -> Gradient:
-        """The derivatives of `means([reward])`. Those for unreachable states and their arcs are left 0."""
+        """The derivatives of `means([reward])`. `start` is given only for the states that can be initial."""
         self._estimate(limit := self._limit([reward]), reward)
         base = self._base(reward)
-        excess = np.bincount(self._label, self._within([reward - base]).vector * (reward - base))[self._label]
+        excess = sum_by(self._label, self._within([reward - base]).vector * (reward - base))[self._label]
         rates, error = np.zeros(self.chain.arcs), 0.0
         for states, arcs, solver in self._parts:
             potential = solver.potential((reward - base - excess)[states])
@@ -100,11 +101,14 @@ class LongRun:
         """For each state, the median reward of its class. An availability's distance from it keeps its digits."""
         within, label = self._within([reward]).vector, self._label
         order = np.lexsort((reward, label))
-        shares, mass = np.cumsum(within[order]), np.bincount(label, within)
+        shares, mass = np.cumsum(within[order]), sum_by(label, within)
         return reward[order[np.searchsorted(shares, np.cumsum(mass) - mass / 2).clip(max=len(order) - 1)]][label]
 
     def _add_passage(self, passage: Passage, reward: Floats, rates: Floats, worth: Floats) -> float:
-        """Fill in `rates` of transient states and `worth` of initial ones, given that of closed ones. Returns the error."""
+        """Fill in the `rates` of transient states, and the `worth` of initial ones. Returns the error.
+
+        A state's worth is the result from there, up to a constant. That of recurrent states comes filled in.
+        """
         times = self._times(passage, [np.abs(reward)]).vector
         potential = passage.solver.potential(np.append(reward, -(times @ reward) / passage.mass * passage.pace))
         rises = potential.rises[: len(passage.arcs)]
@@ -130,13 +134,13 @@ class LongRun:
         within, label, passage = self._within(rewards), self._label, self._passage
         if not self._several:
             return within
-        chance, method = np.bincount(label, self.start * self._recurrent), within.method
+        chance, method = sum_by(label, self.start * self._recurrent), within.method
         doubt = 4 * EPSILON * chance
         if passage:
-            gains = (np.bincount(label, within.vector * np.abs(reward))[label] for reward in rewards or ())
+            gains = (sum_by(label, within.vector * np.abs(reward))[label] for reward in rewards or ())
             visits = passage.solve(None if rewards is None else [passage.on_exit(gain) for gain in gains])
             flow, slack = (
-                np.bincount(label[passage.exit_target], x[passage.exit_source] * passage.exit_rate, len(chance))
+                sum_by(label[passage.exit_target], x[passage.exit_source] * passage.exit_rate, len(chance))
                 for x in (visits.vector, visits.slack)
             )
             if flow.sum() < TINY:
@@ -175,8 +179,8 @@ class LongRun:
         gains, loses = bool((earned > 0).any()), bool((earned < 0).any())
         if gains and loses:
             vector, slack, _ = self._within([reward])
-            mean = np.bincount(self._label, vector * reward)
-            doubt = np.bincount(self._label, slack * np.abs(reward))
+            mean = sum_by(self._label, vector * reward)
+            doubt = sum_by(self._label, slack * np.abs(reward))
             earning = np.unique(self._label[self._recurrent & (reward != 0)])
             gains, loses = bool((mean > doubt)[earning].all()), bool((mean < -doubt)[earning].all())
             if not gains and not loses:
@@ -198,6 +202,8 @@ class LongRun:
             raise _out_of_range("the result is finite, but too large")
         error = float(solution.slack @ weight) + EPSILON * math.sqrt(len(weight)) * size
         if not error <= self.tolerance * size:
+            if size < _FAINT * weight.max() * solution.vector.max():
+                raise _out_of_range("the result is not 0, but it rests on probabilities too small")
             raise self._missed(error / size, solution.method)
         return Estimate(float(solution.vector @ reward), error, "estimate", solution.method)
 
@@ -209,8 +215,8 @@ class LongRun:
         return estimate
 
     def _checked(self, solution: Solution) -> Floats:
-        """The vector, if every entry of at least 1e-200 of the largest is within the tolerance."""
-        error = solution.slack / np.maximum(solution.vector, max(1e-200 * solution.vector.max(), TINY))
+        """The vector, if every entry of at least _FAINT times the largest is within the tolerance."""
+        error = solution.slack / np.maximum(solution.vector, max(_FAINT * solution.vector.max(), TINY))
         if not error.max() <= self.tolerance:
             raise self._missed(error.max(), solution.method)
         return solution.vector

@@ -10,11 +10,11 @@ from __future__ import annotations
 import numpy as np
 
 from srn import machine
-from srn.jit import Floats, Ints, kernel, pick
+from srn.jit import Floats, Ints, kernel, pick, prefetch
 from srn.markov.chain import NO_TABLE, Chain, Rows, entry
 from srn.markov.longrun.dissection import single_front
 from srn.markov.longrun.elimination import Elimination
-from srn.markov.longrun.solution import TINY
+from srn.markov.longrun.solution import TINY, sum_by
 from srn.markov.longrun.sweeps import Equations
 
 COARSEST = 48  # levels up to this size are eliminated
@@ -24,13 +24,18 @@ class Level:
     """One chain of a hierarchy. The next is made on first use: its rates are the flows between lumps of this one.
 
     With `whole`, each tree of picked neighbours is a lump, and the hierarchy serves for one cycle.
-    Otherwise lumps are mostly pairs, and a cycle goes twice through each level that is `cheaper` enough.
+    Otherwise lumps are mostly pairs, and a cycle goes twice through a level as often as its cost allows:
+    `cheaper` is the factor by which arcs have dwindled since the last such level.
     """
 
     def __init__(self, rows: Rows, exit_rate: Floats, floor: float, whole: bool = False, cheaper: float = 1.0) -> None:
         self.rows, self.exit_rate, self.floor = rows, exit_rate, floor
         self._whole, self._cheaper = whole, cheaper
         self._next: Level | None = None
+        self._lump = self._target = np.empty(
+            0, np.int32
+        )  # the lump of each state, and the coarse arc of each arc or -1
+        self._repeats = 1
 
     def cycle(self, x: Floats) -> None:
         """Bring x nearer to a multiple of the stationary vector. The rows hold the arcs into each state."""
@@ -49,7 +54,8 @@ class Level:
             pick(_add_flows, len(self._target))(self.rows, x, self._target, coarse.rows.code)
         else:
             coarse = self._coarsen(x)
-        coarse.exit_rate = np.bincount(coarse.rows.column, coarse.rows.code, coarse.rows.size)
+        coarse.exit_rate = np.zeros(coarse.rows.size)
+        pick(_add_columns, len(self.rows.column))(coarse.rows.column, coarse.rows.code, coarse.exit_rate)
         factor = np.ones(coarse.rows.size)
         for _ in range(self._repeats):
             coarse.cycle(factor)
@@ -60,7 +66,7 @@ class Level:
         rows, size, owner = self.rows, self.rows.size, self.rows.owners()
 
         def residual() -> Floats:
-            return gain + np.bincount(owner, rows.code * rises, size)
+            return gain + sum_by(owner, rows.code * rises, size)
 
         if size <= COARSEST:
             if size > 1:
@@ -74,7 +80,7 @@ class Level:
             if not forwards:
                 coarse = self._next or self._coarsen(np.ones(size))
                 coarse.exit_rate = Chain(coarse.rows).exit_rate
-                between, left = np.zeros(len(coarse.rows.code) + 1), np.bincount(self._lump, residual())
+                between, left = np.zeros(len(coarse.rows.code) + 1), sum_by(self._lump, residual())
                 for _ in range(self._repeats):
                     coarse.refine(between[:-1], left)
                 rises += between[self._target]
@@ -84,11 +90,11 @@ class Level:
         machine.require_memory(32 * size + (0 if self._whole else 4 * arcs), "lumping states")
         self._lump, partner = np.full(size, -1, np.int32), np.empty(size, np.int32)
         pick(_pick_neighbours, arcs)(rows, x, np.full(size, -1.0), partner)
-        count = pick(_lump_trees if self._whole else _lump_pairs, 2 * size)(partner, self._lump)
+        count = pick(_lump_trees if self._whole else _lump_pairs, arcs)(partner, self._lump)
         members, start = partner, np.zeros(count + 2, np.int64)
-        pick(_sort_by_lump, 2 * size)(self._lump, start, members)
+        pick(_sort_by_lump, arcs)(self._lump, start, members)
         lumps = Rows(start[:-1], members, self._lump, NO_TABLE)
-        self._target = np.full(0 if self._whole else arcs, -1, np.int32)  # the coarse arc of each arc, if any
+        self._target = np.full(0 if self._whole else arcs, -1, np.int32)
         room = arcs // 4 + count if self._whole else arcs
         while True:
             machine.require_memory(12 * room, "lumping states")
@@ -97,7 +103,7 @@ class Level:
                 break
             room *= 2
         cheaper = self._cheaper * arcs / max(used, 1)
-        self._repeats = 2 if cheaper >= 3 and count > COARSEST and not self._whole else 1
+        self._repeats = 2 if cheaper >= 2.5 and count > 10 * COARSEST and not self._whole else 1
         coarse = coarse._replace(column=coarse.column[:used], code=coarse.code[:used])
         self._next = Level(coarse, NO_TABLE, self.floor, self._whole, 1.0 if self._repeats == 2 else cheaper)
         return self._next
@@ -139,7 +145,7 @@ def _lump_trees(partner: Ints, lump: Ints) -> int:
 
 @kernel
 def _lump_pairs(partner: Ints, lump: Ints) -> int:
-    """A state whose partner is taken joins that pair, unless a later state picks it."""
+    """A state that is left over joins the pair of its partner."""
     count = 0
     for i in range(len(lump)):
         if lump[i] < 0 and lump[partner[i]] < 0:
@@ -172,6 +178,10 @@ def _contract(rows: Rows, x: Floats, lumps: Rows, latest: Ints, coarse: Rows, ta
     for a in range(len(latest)):
         for member in range(lumps.start[a], lumps.start[a + 1]):
             i = lumps.column[member]
+            if member + 16 < len(x):
+                prefetch(rows.start, lumps.column[member + 16])
+                prefetch(rows.column, rows.start[lumps.column[member + 8]])
+                prefetch(rows.code, rows.start[lumps.column[member + 8]])
             for k in range(rows.start[i], rows.start[i + 1]):
                 b = lumps.code[rows.column[k]]
                 if b == a:
@@ -193,3 +203,9 @@ def _add_flows(rows: Rows, x: Floats, target: Ints, flows: Floats) -> None:
     for k in range(len(target)):
         if target[k] >= 0:
             flows[target[k]] += x[rows.column[k]] * entry(rows, k)
+
+
+@kernel
+def _add_columns(column: Ints, values: Floats, sums: Floats) -> None:
+    for k in range(len(column)):
+        sums[column[k]] += values[k]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from srn import machine, progress
 from srn.jit import Floats, Ints, in_parallel, kernel, pick
 from srn.markov.chain import EPSILON
 
-DEPTH = 5  # earlier steps that each new one is combined with
-PARALLEL_SIZE = 50_000  # longer vectors are worked on in two halves, whatever the number of cores
+PARALLEL_SIZE = 100_000  # longer vectors are worked on in two halves, whatever the number of cores
 RELATIVE = np.empty(0)  # in place of weights: measure each entry against itself, and keep it positive
+_HUGE = 20_000_000  # beyond this, memory counts for more than a few steps
 _BLOCK = 1024
 _ROUNDING = 8 * EPSILON
 
@@ -31,32 +31,33 @@ class _History(NamedTuple):
     moves: Ints  # the change in the image
 
 
-def in_halves(job: Callable[[int, int], object], size: int) -> list:
+def in_halves(job: Callable[[int, int], object], size: int) -> list[Any]:
     """The results of `job(first, end)` on ranges that cover `size` entries."""
     bounds = [(0, size)] if size <= PARALLEL_SIZE else [(0, size // 2), (size // 2, size)]
     return in_parallel([partial(job, *pair) for pair in bounds])
 
 
 def milestones(
-    step: Step, x: Floats, patience: int, weight: Floats = RELATIVE, precision: type = np.float32
+    step: Step, x: Floats, patience: int, weight: Floats = RELATIVE, depth: int = 5, precision: type = np.float32
 ) -> Iterator[float]:
     """Move `x` towards a fixed point, and pause whenever the residual has fallen tenfold or is down to rounding.
 
     Yields the error that is left, as an estimated multiple of the change since the last pause.
     Ends when `patience` steps bring no pause. With `weight`, the weighted entries of `x` should be about 1 in all.
+    Each step is combined with `depth` earlier ones, which are stored in `precision`.
     """
     size = len(x)
-    depth = DEPTH if size < 2e7 else DEPTH - 1
+    depth = depth if size < _HUGE else 3
     machine.require_memory(size * (24 + (2 * depth + 1) * np.dtype(precision).itemsize), "iterating")
     history = _History(weight, np.zeros(size, precision), *np.zeros((2, depth * size), precision))
     image, gram = np.empty(size), np.zeros((depth, depth))
     rounding = _ROUNDING * (1.0 if len(weight) else math.sqrt(size))
-    count, waited, last = 0, 0, math.inf
+    count, waited, last, residual = 0, 0, math.inf, math.inf
     while waited < patience:
         step(x, image)
-        slot = (count - 1) % depth
-        sums = sum(in_halves(partial(_recorded, history, x, image, slot, min(count, depth)), size))
-        residual, known = math.sqrt(sums[-1]), min(count, depth)
+        slot, known = (count - 1) % depth, min(count, depth)
+        sums = np.sum(in_halves(partial(_recorded, history, x, image, slot, known), size), axis=0)
+        previous, residual = residual, math.sqrt(sums[-1])
         if not math.isfinite(residual):
             return
         gram[slot, :known] = gram[:known, slot] = sums[:known]
@@ -64,7 +65,7 @@ def milestones(
         in_halves(partial(pick(_advance, size * 100), history, x, image, mix, count % depth), size)
         count, waited, last = count + 1, waited + 1, residual if count == 0 else last
         progress.report(f"iterating: step {count}, residual {residual / rounding * _ROUNDING:.0e}")
-        if residual <= rounding:
+        if residual <= rounding or previous <= residual <= 32 * rounding:
             yield 1.0
             waited += patience // 4
         elif residual <= last / 10:

@@ -215,7 +215,7 @@ def _cut_pieces(plan: Plan, pieces: _Pieces, late: Ints, most_work: float) -> No
 
 @kernel
 def _best_level(pieces: _Pieces, first: int, end: int) -> tuple[int, int]:
-    """The level that is smallest for the pairs of states that it parts (-1 if none parts any), and the widest's size."""
+    """The level that is smallest for the pairs of states that it parts (or -1), and the size of the widest."""
     best, score, width, begin = -1, 0.0, 0, first
     for at in range(first + 1, end + 1):
         level = pieces.level[pieces.queue[begin]]

@@ -10,14 +10,14 @@ import numpy as np
 
 from srn import machine, progress
 from srn.errors import AnalysisError
-from srn.jit import Floats, Ints, pick
+from srn.jit import Floats, Ints, dispatch, pick
 from srn.markov.chain import EPSILON, Chain
 from srn.markov.longrun import fronts
 from srn.markov.longrun.dissection import Plan, dissect, single_front
 from srn.markov.longrun.solution import TINY, Potential, Solution
 
 LARGE_FRONT = 320  # larger fronts go through matrix products
-LARGE_DENSE = 64  # and so do larger dense chains, which would otherwise wait for the compiler
+LARGE_DENSE = 40  # larger dense chains go through NumPy until enough of them have been solved to compile
 _WORK_PER_CALL = 1e9
 _ATTEMPTS = 5
 
@@ -34,7 +34,8 @@ def factorise(chain: Chain, plan: Plan) -> fronts.Factors:
     lower, upper = np.zeros((2, ends[-1]))
     factors = fronts.Factors(ends - pivots * sizes, lower, upper, np.empty(chain.size))
     chance = np.maximum(chain.out.values() / _by_arc(chain, chain.exit_rate), TINY)
-    large = sizes > LARGE_DENSE if dense else (sizes > LARGE_FRONT) & (pivots > 16)
+    large = (sizes > LARGE_DENSE) & (not _compiling()) if dense else (sizes > LARGE_FRONT) & (pivots > 16)
+    eliminate = fronts.eliminate_dense if dense else fronts.eliminate_large
     space, small_work, least = _space(plan), work[~large].sum(), 1.0
     alone = np.flatnonzero(large).tolist()
     for high, low in pairwise(sorted({*_batches(work), *alone, *(front + 1 for front in alone)}, reverse=True)):
@@ -43,7 +44,7 @@ def factorise(chain: Chain, plan: Plan) -> fronts.Factors:
         if large[low]:
             space.matrix[: sizes[low] ** 2] = 0.0
             pick(fronts.assemble, 2 * chain.arcs if dense else ends[-1])(plan, space, chance, low)
-            least = min(least, fronts.eliminate_large(plan, space, factors, low))
+            least = min(least, eliminate(plan, space, factors, low))
         else:
             least = min(least, pick(fronts.eliminate_small, small_work)(plan, space, chance, factors, high, low))
     return factors._replace(least=float(least))
@@ -133,6 +134,11 @@ class Elimination:
         assert plan
         self._factor(plan)
         return True
+
+
+def _compiling() -> bool:
+    """Whether the substitution that follows each elimination has been run often enough to be compiled."""
+    return bool(fronts.count_visits.__dict__["plain_seconds"] >= dispatch.PATIENCE)
 
 
 def _by_arc(chain: Chain, values: Floats) -> Floats:

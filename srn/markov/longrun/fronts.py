@@ -86,8 +86,8 @@ def _add_rows(target: Floats, factors: Floats, rows: Floats, stride: int) -> Non
         a, b, c, d, at = factors[k], factors[k + 1], factors[k + 2], factors[k + 3], k * stride
         if a + b + c + d > 0:
             for j in range(len(target)):
-                first_two = a * rows[at + j] + b * rows[at + stride + j]
-                target[j] += first_two + (c * rows[at + 2 * stride + j] + d * rows[at + 3 * stride + j])
+                total = target[j] + a * rows[at + j] + b * rows[at + stride + j]
+                target[j] = total + c * rows[at + 2 * stride + j] + d * rows[at + 3 * stride + j]
     for k in range(whole, len(factors)):
         a = factors[k]
         for j in range(len(target)):
@@ -127,6 +127,21 @@ def eliminate_small(plan: Plan, space: Space, chance: Floats, factors: Factors, 
             for j in range(i + 1, size):
                 upper[i * size + j] = row[j] / pivot
     return least
+
+
+def eliminate_dense(plan: Plan, space: Space, factors: Factors, front: int) -> float:
+    """The same, to the last bit, for the one assembled front of a dense plan, without waiting for the compiler."""
+    size = len(plan.order)
+    matrix, lower, upper = (part.reshape(size, size) for part in (space.matrix, factors.lower, factors.upper))
+    factors.pivot[-1] = TINY
+    for k in range(size - 1):
+        rest = slice(k + 1, size)
+        factors.pivot[k] = max(matrix[k, rest].cumsum()[-1], TINY)
+        lower[k, rest], upper[k, rest] = matrix[rest, k], matrix[k, rest] / factors.pivot[k]
+        linked = k + 1 + np.flatnonzero(lower[k, rest])
+        matrix[linked, rest] += lower[k, linked, None] * upper[k, rest]
+    np.fill_diagonal(matrix, 0.0)
+    return matrix.min(where=matrix > 0, initial=1.0)
 
 
 def eliminate_large(plan: Plan, space: Space, factors: Factors, front: int) -> float:

@@ -18,7 +18,8 @@ from srn.markov.longrun.sweeps import Equations
 
 ROUNDING = 1e-13  # the least relative error that an iteration claims
 _FLOOR = 1e-250  # the least flow through a state, out of about 1 in all
-SWEEPS = 4  # in each accelerated step
+_FAINT = 1e20  # flows within this factor of the floor may come from it
+_SWEEPS = 4  # in each accelerated step
 
 
 class GaussSeidel:
@@ -27,6 +28,7 @@ class GaussSeidel:
     name = "gauss-seidel"
     patience = 40  # steps, for a tenfold fall in the residual
     rounds = 3
+    depth = 5
 
     def __init__(self, chain: Chain, tolerance: float, x: Floats | None = None) -> None:
         self.chain, self.tolerance = chain, tolerance
@@ -34,8 +36,7 @@ class GaussSeidel:
         self._floor = _FLOOR * self._scale
         self._doubt: Floats | None = None  # the relative error of each entry of x
         if x is None:  # from one state, rare states start rare: an excess would take a sweep for each factor to drain
-            x = np.zeros(chain.size)
-            source = np.zeros(chain.size)
+            x, source = np.zeros(chain.size), np.zeros(chain.size)
             source[0] = 1.0
             Equations(chain.into, chain.exit_rate, source=source).sweep(x, forwards=True)
         self.x = x
@@ -45,7 +46,7 @@ class GaussSeidel:
         for attempt in range(self.rounds + 1):
             if self._doubt is not None and self._meets(self._doubt, weights, self.tolerance):
                 return self._solution(self._doubt)
-            if attempt == self.rounds or not self._round(weights, self.tolerance / 2 / 4**attempt):
+            if attempt == self.rounds or not self._round(weights, 0.75 * self.tolerance / 4**attempt):
                 break
         return None
 
@@ -54,7 +55,7 @@ class GaussSeidel:
         weight = self._flow_weights(self.x * chain.exit_rate, gain)
         h, before = np.zeros((2, chain.size))
         for factor in milestones(self._poisson_step(gain), h, self.patience, weight):
-            if (error := 2 * factor * _dot(weight, np.abs(h - before))) <= 4 * self.tolerance:
+            if (error := 2 * factor * _dot(weight, np.abs(h - before))) <= self.tolerance:
                 machine.require_memory(24 * chain.arcs, "finding derivatives")
                 rises = h[chain.out.column]
                 rises -= np.repeat(h, degree)
@@ -81,9 +82,9 @@ class GaussSeidel:
             return False
         hidden = self.x.copy()
         Level(self.chain.into, self.chain.exit_rate, self._floor, whole=True).cycle(hidden)
-        hidden /= self.x * (hidden.sum() / self.x.sum())
-        hidden -= 1
-        doubt += 2 * np.abs(hidden, out=hidden)
+        _relative_change(hidden, self.x)
+        hidden[self.x * self.chain.exit_rate < _FAINT * self._floor] = 0.0
+        doubt += 2 * _shared(hidden)
         self._doubt = doubt
         return self._meets(doubt, weights, 100 * self.tolerance)
 
@@ -94,12 +95,8 @@ class GaussSeidel:
         def step(old: Floats, new: Floats) -> None:
             self._step(old, new, spare)
 
-        for factor in milestones(step, x, self.patience):
-            with np.errstate(over="ignore"):
-                change /= x * (change.sum() / x.sum())
-                change -= 1
-                np.abs(change, out=change)
-                change += math.sqrt(_dot(change, change) / len(x))  # an entry may have stood still by chance
+        for factor in milestones(step, x, self.patience, depth=self.depth):
+            _shared(_relative_change(change, x))
             change *= factor
             change += ROUNDING
             if self._meets(change, weights, max(goal, 2 * ROUNDING)):
@@ -108,13 +105,13 @@ class GaussSeidel:
         return None
 
     def _step(self, old: Floats, new: Floats, spare: Floats) -> None:
-        Equations(self.chain.into, self.chain.exit_rate, self._floor).sweep_halves(old, new, spare, True, SWEEPS)
+        Equations(self.chain.into, self.chain.exit_rate, self._floor).sweep_halves(old, new, spare, True, _SWEEPS)
 
     def _poisson_step(self, gain: Floats) -> Step:
         busiest, spare = (self.x * self.chain.exit_rate).argmax(), np.empty_like(gain)
 
         def step(old: Floats, new: Floats) -> None:
-            Equations(self.chain.out, self.chain.exit_rate, source=gain).sweep_halves(old, new, spare, False, SWEEPS)
+            Equations(self.chain.out, self.chain.exit_rate, source=gain).sweep_halves(old, new, spare, False, _SWEEPS)
             new -= new[busiest]
 
         return step
@@ -136,20 +133,33 @@ class GaussSeidel:
     def _meets(self, doubt: Floats, weights: Sequence[Floats] | None, goal: float) -> bool:
         if weights is None or doubt.min() > goal:
             return bool(doubt.max() <= goal)
-        sizes = (self.x * np.abs(weight) for weight in weights)
-        return _dot(self.x, doubt) <= goal * self.x.sum() and all(_dot(s, doubt) <= goal * s.sum() for s in sizes)
+        mean = pick(_weighted_mean, self.chain.arcs)
+        return _dot(self.x, doubt) <= goal * self.x.sum() and all(
+            mean(doubt, self.x, np.ascontiguousarray(weight, np.float64)) <= goal for weight in weights
+        )
 
     def _solution(self, doubt: Floats) -> Solution | None:
-        """The floor feeds every state a little. That is harmless unless a well lies behind states that rest on it."""
         vector = self.x / self.x.sum()
         slack = vector * doubt
         flow = self.x * self.chain.exit_rate
-        if flow.min() < 1e20 * self._floor:
-            likely = flow > 1e20 * self._floor
-            if (likely & ~reachable(self.chain.out, flow == flow.max(), flow < 1e10 * self._floor)).any():
+        if flow.min() < _FAINT * self._floor:
+            if not self._floor_is_harmless(flow):
                 return None
-            slack += 1e20 * self._floor / self.chain.exit_rate / self.x.sum()
+            slack += _FAINT * self._floor / self.chain.exit_rate / self.x.sum()
         return Solution(vector, slack, self.name)
+
+    def _floor_is_harmless(self, flow: Floats) -> bool:
+        """The floor feeds faint states. That is harmless if no well lies behind them, and none among them."""
+        faint = flow < _FAINT * self._floor
+        if (~faint & ~reachable(self.chain.out, flow == flow.max(), flow < math.sqrt(_FAINT) * self._floor)).any():
+            return False
+        staying = Equations(self.chain.out, np.where(faint, self.chain.exit_rate, math.inf))
+        chance = faint.astype(np.float64)  # of being still among the faint states
+        for count in range(500):
+            staying.sweep(chance, forwards=count % 2 == 0)
+            if chance.max() < 0.5:
+                return True
+        return False
 
     def _normalise(self, x: Floats) -> None:
         x *= self._scale / _dot(x, self.chain.exit_rate)
@@ -158,8 +168,8 @@ class GaussSeidel:
 
 class Multilevel(GaussSeidel):
     name = "multilevel"
-    patience = 40
     rounds = 6
+    depth = 10
 
     def potential(self, gain: Floats) -> Potential | None:
         """Iterates on the rises themselves: the values may be too far apart between wells to keep those within."""
@@ -174,9 +184,9 @@ class Multilevel(GaussSeidel):
             level.refine(new, self.x * gain)
 
         rises, before = np.zeros((2, len(flows)))
-        for factor in milestones(step, rises, self.patience, weight, np.float64):
+        for factor in milestones(step, rises, self.patience, weight, precision=np.float64):
             error = factor * _dot(weight, np.abs(rises - before))
-            if error <= 4 * self.tolerance and (potential := self._potential(gain, rises, error)):
+            if error <= self.tolerance and (potential := self._potential(gain, rises, error)):
                 return potential
             before[:] = rises
         return None
@@ -203,6 +213,30 @@ class Multilevel(GaussSeidel):
 def _dot(*vectors: Floats) -> float:
     """Without BLAS, whose idle threads would spin on the cores that the sweeps need."""
     return float(np.einsum(",".join("i" * len(vectors)) + "->", *vectors))
+
+
+def _relative_change(other: Floats, x: Floats) -> Floats:
+    """Overwrite `other` with the relative distance of each entry from that of x, once their sums agree."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        other *= x.sum() / other.sum()
+        other /= x
+    other -= 1
+    return np.abs(other, out=other)
+
+
+def _shared(change: Floats) -> Floats:
+    """Add the typical change to each: an entry may stand still by chance, and a rare well may be far from full."""
+    change += math.sqrt(_dot(change, change) / len(change))
+    return change
+
+
+@kernel
+def _weighted_mean(values: Floats, x: Floats, weight: Floats) -> float:
+    total = mass = 0.0
+    for i in range(len(x)):
+        total += values[i] * x[i] * abs(weight[i])
+        mass += x[i] * abs(weight[i])
+    return total / mass if mass > 0 else 0.0
 
 
 @kernel

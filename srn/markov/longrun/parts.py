@@ -12,7 +12,7 @@ from srn.jit import Floats, Ints, kernel, pick
 from srn.markov.chain import NO_TABLE, Chain, Rows
 from srn.markov.classes import Classes, communicating_classes
 from srn.markov.longrun.dissection import levels
-from srn.markov.longrun.solution import Solution
+from srn.markov.longrun.solution import Solution, sum_by
 from srn.markov.longrun.stationary import Stationary
 
 SMALL_CLASS = 100  # closed classes up to this size are solved together
@@ -83,7 +83,7 @@ class Passage:
 
     def on_exit(self, gain: Floats) -> Floats:
         """The reward rate of each transient state, if absorption in state j gains `gain[j]`."""
-        return np.bincount(self.exit_source, self.exit_rate * gain[self.exit_target], self.hub)
+        return sum_by(self.exit_source, self.exit_rate * gain[self.exit_target], self.hub)
 
 
 def _rows_of(chain: Chain, states: Ints, index: Ints) -> tuple[Rows, Ints]:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from srn.jit import Floats
+import numpy as np
+
+from srn.jit import Floats, Ints
 
 TINY = 1e-305  # below this, underflow may have taken digits
 
@@ -22,3 +24,8 @@ class Potential(NamedTuple):
 
     rises: Floats  # h[j] - h[i] for each arc from i to j
     error: float  # estimated absolute error of any sum of probability * rate * rise over arcs
+
+
+def sum_by(group: Ints, values: Floats, groups: int = 0) -> Floats:
+    """The sum of the values in each group."""
+    return np.bincount(group, values, groups).astype(np.float64, copy=False)

@@ -62,7 +62,7 @@ class Stationary:
             raise AnalysisError(
                 f"no iteration reaches the tolerance on these {self.chain.size:,} states, "
                 "and eliminating them would take too much time or memory",
-                note="Ask for a looser tolerance, make the model smaller, or estimate the measures with `srn simulate`.",
+                note="Ask for a looser tolerance, make the model smaller, or use `srn simulate`.",
             )
 
 

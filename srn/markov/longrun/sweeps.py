@@ -37,14 +37,16 @@ class Equations(NamedTuple):
         def fill(first: int, end: int) -> None:
             (spare if first else new)[:] = old
 
-        def sweep(first: int, end: int, damping: float = 0.0) -> None:
+        def sweep(damping: float, first: int, end: int) -> None:
             run(self, spare if first else new, forwards, damping, first, end)
 
         def share(first: int, end: int) -> None:
             (new if first else spare)[first:end] = (spare if first else new)[first:end]
 
-        for job in [fill, partial(sweep, damping=_DAMPING), share, *[sweep, share] * (times - 1)]:
-            in_halves(job, len(old))
+        in_halves(fill, len(old))
+        for count in range(times):
+            in_halves(partial(sweep, 0.0 if count else _DAMPING), len(old))
+            in_halves(share, len(old))
 
 
 @kernel

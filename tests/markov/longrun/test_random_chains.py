@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from itertools import pairwise
 
 import exact
 import numpy as np
@@ -24,7 +25,7 @@ def random_model(seed, largest=12):
     size = random.integers(3, largest + 1)
     arcs = random.random((size, size)) < 1.5 / size
     ends = [0, size] if seed % 2 else [0, *np.unique(random.integers(1, size, 3)), size]
-    for first, last in zip(ends, ends[1:], strict=False):
+    for first, last in pairwise(ends):
         block = np.arange(first, last)
         arcs[block, np.roll(block, 1)] = True
         arcs[block, :first] = False
