@@ -18,6 +18,8 @@ from srn.markov.transient.problem import FLOOR, MASS
 _STRONG = 0.5
 # A state whose exit rate is below this share of s follows no source. Sweeps alone converge quickly on such states.
 _SLOW = 0.25
+# Nor does one that gets less than this share of its b from any source: it would drown out that source's error.
+_FED = 0.05
 # A level is solved twice over if it has at most this share of the arcs of the last one that was.
 _REPEAT = 0.3
 # Kernels run often enough to be worth compiling at this many times their size.
@@ -41,9 +43,9 @@ class Levels(NamedTuple):
 class Hierarchy:
     """The groups follow the flows of the `x` that they were made for, and serve any x of a similar shape."""
 
-    def __init__(self, chain: Chain, shift: float, x: Floats) -> None:
+    def __init__(self, chain: Chain, shift: float, x: Floats, b: Floats) -> None:
         into, none = chain.into._replace(code=chain.into.values() / shift, table=NO_TABLE), np.empty(0, np.int32)
-        vectors = chain.exit_rate / shift, x.copy(), np.zeros(len(x)), np.ones(len(x))
+        vectors = chain.exit_rate / shift, x.copy(), b.copy(), np.ones(len(x))
         self.levels = Levels(np.array([0, len(x)]), into, *vectors, none, none)
         while (self.levels.exit_rate > _SLOW * self.levels.mass)[self.levels.edge[-2] :].any():
             if not (coarser := _extended(self.levels)):
@@ -150,7 +152,7 @@ def _pair(levels: Levels, order: Ints) -> int:
         if group[j] >= 0:
             continue
         main = free = -1
-        main_flow = free_flow = 0.0
+        main_flow = free_flow = _FED * levels.b[j]
         for k in range(into.start[j], into.start[j + 1] if exit_rate[j] > _SLOW * levels.mass[j] else 0):
             i = into.column[k]
             flow = levels.x[i] * into.code[k]
@@ -158,7 +160,7 @@ def _pair(levels: Levels, order: Ints) -> int:
                 main, main_flow = i, flow
             if flow > free_flow and group[i] < 0:
                 free, free_flow = i, flow
-        if free_flow > _STRONG * main_flow:
+        if free >= 0 and free_flow > _STRONG * main_flow:
             group[j] = group[free] = end
         elif main >= 0:
             group[j] = group[main]

@@ -21,10 +21,12 @@ _MEMORY = 10  # of Anderson mixing
 _SAMPLE = 3000  # states that the prediction is fitted to
 _LIFT = 1e40 * FLOOR  # smaller entries do not count
 _ORDER = 10  # earlier steps that the next is predicted from
-# The first step starts from a poor guess, which makes poor groups.
-_FIRST_REGROUPINGS = (1, 3, 7)
-_REGROUP_EVERY = 40
+# Groups made for another shape of x may hide a weak link, and so stall the iteration as if it had converged.
+# They are made anew once the logarithms of two entries have moved this far apart.
+_STALE = 5.0
 _MOST_CYCLES = 400
+_LINEAR = 0.5  # the largest change at which a cycle is still nearly linear
+_CYCLES_TO_GROUP = 5
 _NOISE = 2e-14  # in the change that one cycle makes
 _SECONDS_PER_ARC = 2e-9
 _SECONDS_PER_STATE = 6e-8
@@ -46,8 +48,8 @@ class Multilevel:
     def steps(self, shift: float, b: Floats) -> Generator[Floats, None, None]:
         """b R, b R², ... for R = s (sI - Q)⁻¹, where s is `shift`."""
         past: deque[Floats] = deque(maxlen=_ORDER + 1)
-        x, regroupings = np.maximum(b, FLOOR), set(_FIRST_REGROUPINGS)
-        hierarchy, mixer = Hierarchy(self.chain, shift, np.ones(len(b))), _Anderson(len(b))
+        x, grouped = np.maximum(b, FLOOR), np.ones(len(b))
+        hierarchy, mixer = Hierarchy(self.chain, shift, grouped, 0 * b), _Anderson(len(b))
         self._drift = 0.0
         for step in count(1):
             settled = max(self._settled * min(1, 100 / step), _NOISE)  # so that many steps do not add up to much
@@ -56,20 +58,23 @@ class Multilevel:
                 self.seconds += hierarchy.work * _SECONDS_PER_ARC + len(b) * _SECONDS_PER_STATE
                 change = _log_ratio(image, x)
                 slowness = 1 + cycle / 20  # a long iteration leaves more error than it shows, and may meet more noise
-                if (largest := float(np.abs(change).max())) <= settled * slowness:
+                if np.ptp(np.log(image + _LIFT) - np.log(grouped + _LIFT)) > _STALE:
+                    grouped, hierarchy = image, Hierarchy(self.chain, shift, image, b)
+                    self.seconds += _CYCLES_TO_GROUP * hierarchy.work * _SECONDS_PER_ARC
+                    mixer.last = None
+                elif (largest := float(np.abs(change).max())) <= settled * slowness:
                     self._drift += largest * slowness
                     break
-                if cycle in regroupings or cycle % _REGROUP_EVERY == 0:
-                    x, hierarchy, mixer = image, Hierarchy(self.chain, shift, image), _Anderson(len(b))
-                else:
-                    x = image * np.exp(mixer.correction(change))
+                # Far from the solution, whole corrections may overshoot to and fro.
+                far = np.abs(change).max() > _LINEAR
+                x = np.sqrt(x) * np.sqrt(image) if far and cycle % 4 == 0 else image * np.exp(mixer.correction(change))
             else:
                 raise Unfit("does not converge")
             yield image
             mixer.last = None
             past.append(image)
             x = _predicted(past) if step > 1 else image
-            b, regroupings = image, set()
+            b = image
 
 
 def _log_ratio(new: Floats, old: Floats) -> Floats:
@@ -99,7 +104,7 @@ class _Anderson:
 
     def correction(self, change: Floats) -> Floats:
         """What to add to the logarithm of the image."""
-        if np.abs(change).max() > 0.5:  # too far out to be linear
+        if np.abs(change).max() > _LINEAR:
             self.last = None
             return np.zeros(len(change))
         if self.last:
