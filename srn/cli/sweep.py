@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
         if interrupt.finished:
             _emit(args, interrupt.finished)
         advice = "run the same command to go on" if resume else "with `--resume FILE`, a sweep can go on later"
-        output.warn([f"only {len(interrupt.finished):,} points are finished; {advice}"])
+        output.warn([f"the sweep stopped with {len(interrupt.finished):,} of its points finished; {advice}"])
         raise
     _emit(args, found)
     if args.plot and found.measures:

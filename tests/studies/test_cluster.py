@@ -49,7 +49,12 @@ def test_without_dask_the_error_says_what_to_install(units, monkeypatch):
 
 @pytest.mark.parametrize(
     ("where", "message"),
-    [({"scheduler": 8786}, "takes an address"), ({"scheduler": "unused", "workers": 2}, "not both")],
+    [
+        ({"scheduler": 8786}, "takes an address"),
+        ({"scheduler": f"bogus://{LOOPBACK}:1"}, "cannot use"),
+        ({"scheduler": LOOPBACK}, "cannot use"),
+        ({"scheduler": "unused", "workers": 2}, "not both"),
+    ],
 )
 def test_wrong_arguments_are_refused(units, where, message):
     pytest.importorskip("distributed")

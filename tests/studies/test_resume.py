@@ -99,7 +99,7 @@ def test_a_sweep_into_a_file_resumes_by_itself(command, explored, interrupt_at_t
     words = ("sweep", "units.net", "-p", "n=1:4", "-o", "out.csv")
     status, _, errors = command(*words)
     assert (status, len(Path("out.csv").read_text().splitlines())) == (130, 3)
-    assert "only 2 points are finished" in errors
+    assert "2 of its points finished" in errors
     assert command(*words) == (0, "", "")
     assert (len(explored), len(Path("out.csv").read_text().splitlines())) == (4, 5)
     assert not Path("out.csv.resume").exists()

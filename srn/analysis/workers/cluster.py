@@ -61,6 +61,7 @@ def _connected(scheduler: Any) -> Iterator[Any]:
     """A client that the caller gave stays open."""
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise ModelError('a scheduler needs Dask; install it with `pip install "srn-engine[dask]"`') from None
     if isinstance(scheduler, Client):
@@ -69,10 +70,13 @@ def _connected(scheduler: Any) -> Iterator[Any]:
     if not isinstance(scheduler, str) or not scheduler.strip():
         raise ModelError(f"`scheduler` takes an address such as tcp://HOST:8786, or a Dask client, not {scheduler!r}")
     try:
+        get_address_host_port(scheduler)  # a client that is given a malformed address hangs as it closes
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except OSError:
         raise AnalysisError(f"no Dask scheduler answered at {scheduler} within {CONNECT_SECONDS:g} s") from None
     except Exception as failure:
-        raise ModelError(f"cannot use {scheduler} as the address of a Dask scheduler: {failure}") from None
+        raise ModelError(
+            f"cannot use {scheduler} as a scheduler's address, such as tcp://HOST:8786: {failure}"
+        ) from None
     with client:
         yield client
