@@ -1,0 +1,177 @@
+"""Long-run queries on a net whose general clocks, when they run together, started together."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from srn import progress
+from srn.analysis.general.expansion import GATE, OVERLAP, TICKING
+from srn.analysis.general.flows import Censored, Flows
+from srn.analysis.general.periods import Group, Periods
+from srn.analysis.general.probe import Probe
+from srn.analysis.general.product import SIMULATE, Product
+from srn.analysis.general.signals import Signals
+from srn.errors import AnalysisError
+from srn.jit import Ints
+from srn.markov.chain import EPSILON, Estimate
+from srn.markov.renewal import collocation, lumping, powers
+from srn.markov.renewal.embedded import Embedded
+from srn.markov.renewal.period import Yields
+from srn.model.flat import Reward
+from srn.space.firing import enabling_condition
+
+DENSE_SECONDS = 0.05  # dense methods that are this quick have no rival
+_MOST_SECONDS = 1800.0
+
+
+class Regenerative:
+    """The process from the start until a stop, with some rewards. The reward None is for being stopped."""
+
+    def __init__(
+        self,
+        product: Product,
+        values: Sequence[float],
+        stopped: Ints,
+        live: Ints,
+        rewards: Sequence[Reward | None],
+        tolerance: float,
+    ) -> None:
+        self._product, self._tolerance, self._rewards = product, tolerance, len(rewards)
+        self._accuracy = max(min(tolerance * 1e-3, 1e-12), 1e-14)
+        self._signals = Signals(product, values)
+        censored = Censored(product, self._signals, stopped, live)
+        refused = live & (product.role >= OVERLAP)
+        if refused.any() and not censored.paced():  # only a rate that reads an age can still keep the net away
+            raise product.refusal(int(refused.argmax()))
+        for each in censored.paced():
+            self._check_priority(*each)
+        flows = self._flows(censored, rewards, np.flatnonzero(stopped | refused))
+        ticking = live & (product.role == TICKING)
+        direct = flows.only(~ticking[flows.source])
+        if direct.worth.any():
+            message = "a reward reads the age of a clock that is paused for ever, but for instants, starting"
+            raise product.error(int(direct.source[direct.worth.nonzero()[0][0]]), message, None, f"{SIMULATE}.")
+        self._yields = [Yields.exact(*direct[:3])]
+        self._lumped: list[lumping.Lumped] = []
+        self._methods, self._rounding = set[str](), 64 * EPSILON
+        gates = np.flatnonzero(live & (product.role == GATE))
+        periods = Periods(product, self._signals, np.flatnonzero(ticking), gates, flows.only(ticking[flows.source]))
+        for group in periods.groups():
+            self._follow(periods, group)
+        if self._lumped:
+            self._settle()
+        self._all = Yields.joined(self._yields)
+        self._embedded = Embedded(self._all, self._start, len(rewards), tolerance / 4)
+        if (refused := refused & self._embedded.reached).any():
+            raise product.refusal(int(refused.argmax()))
+
+    def answer(self, reward: int, total: bool) -> Estimate:
+        found, size = self._embedded.solve(reward, total)
+        method = ", ".join([*sorted(self._methods), found.method])
+        if math.isinf(found.value):
+            return Estimate(found.value, 0.0, "estimate", method)
+        # No result of a chain moves by more than twice its number of states times the relative change in its rates.
+        change = float((np.abs(self._all.rough - self._all.value) / np.maximum(self._all.value, 1e-307)).max())
+        doubt = 2 * (len(self._embedded.nodes) + 1) * change * size
+        if doubt > self._tolerance / 100 * size:
+            doubt = abs(self._rough.solve(reward, total)[0].value - found.value)
+        gain, loss = self._at_start[reward] if total else (0.0, 0.0)
+        size += gain + loss
+        error = found.error + doubt + 2 * self._rounding * size
+        if not error <= self._tolerance * size:
+            raise AnalysisError(
+                f"the integrals over the general delays leave a relative error of about {error / size:.1g}, "
+                f"above the tolerance {self._tolerance:g}",
+                note=f"{SIMULATE}, or ask for a looser tolerance.",
+            )
+        if self._lumped and 0 < size < 1e10 * lumping.RAREST * self._embedded.largest(reward):
+            raise AnalysisError("the result is not 0, but too small for the iteration over a general delay")
+        return Estimate(float(found.value + (gain - loss)), float(error), "estimate", method)
+
+    @cached_property
+    def _rough(self) -> Embedded:
+        return Embedded(self._all._replace(value=self._all.rough), self._start, self._rewards, self._tolerance / 4)
+
+    def _flows(self, censored: Censored, rewards: Sequence[Reward | None], ends: Ints) -> Flows:
+        """All flows. Time passes for ever in the states `ends`."""
+        size = self._product.size
+        links, self._start = censored.links()
+        parts = [links, censored.earnings(Reward(), size)[0], _unit(ends, size)]
+        self._at_start = [(0.0, 0.0)] * len(rewards)
+        for k, reward in enumerate(rewards):
+            if reward is None:
+                parts.append(_unit(np.flatnonzero(censored.stopped), size + 1 + 2 * k))
+            else:
+                flows, self._at_start[k] = censored.earnings(reward, size + 1 + 2 * k)
+                parts.append(flows)
+        return Flows.joined(parts)
+
+    def _follow(self, periods: Periods, group: Group) -> None:
+        """Find the yields of a group, by the method that looks quickest."""
+        sizes = np.diff(group.edges).astype(float)
+        dense = (powers.seconds(sizes, group.entries) if group.homogeneous else collocation.seconds(sizes)).sum()
+        if dense > DENSE_SECONDS and group.homogeneous and self._counted(periods, group, min(dense, _MOST_SECONDS)):
+            return
+        if dense > _MOST_SECONDS:
+            state = int(periods.between(*group.edges[[0, -1]]).states[0])
+            cause = "rates this fast beside so long a delay" if group.homogeneous else "rates that vary with its age"
+            message = f"a general clock runs over {int(sizes.max()):,} states, which are too many for {cause}, starting"
+            raise self._product.error(state, message, None, f"{SIMULATE}, or give the delay an erlang law.")
+        solve, method = (powers.solve, "quadrature") if group.homogeneous else (collocation.solve, "collocation")
+        self._methods.add(method)
+        for first, end in pairwise(group.edges.tolist()):
+            period, gates, columns, _ = periods.between(first, end)
+            found = Yields.of(solve(period, self._accuracy))
+            self._yields.append(found._replace(row=gates[found.row], column=columns[found.column]))
+            progress.report(f"following a general delay: {end:,} states")
+
+    def _counted(self, periods: Periods, group: Group, seconds: float) -> bool:
+        from srn.markov.renewal.counting import Counting
+
+        period, gates, columns, states = periods.between(*group.edges[[0, -1]])
+        counting = Counting(period)
+        if not counting.prepare(seconds, self._accuracy):
+            return False
+        self._methods.add("uniformisation")
+        self._rounding = max(self._rounding, counting.rounding)
+        if found := counting.rows():
+            self._yields.append(found._replace(row=gates[found.row], column=columns[found.column]))
+        else:
+            self._lumped.append(lumping.Lumped(counting, gates, columns, states))
+        return True
+
+    def _settle(self) -> None:
+        def embed(yields: list[Yields]) -> Embedded:
+            return Embedded(Yields.joined([*self._yields, *yields]), self._start, self._rewards, self._tolerance / 100)
+
+        yields, error = lumping.settle(self._lumped, embed, self._product.size, self._tolerance / 5)
+        self._yields += yields
+        self._rounding += error
+        self._methods.add("aggregation")
+
+    def _check_priority(self, signal: int, transition: int) -> None:
+        """The graph has no arcs for the transitions that a rate pre-empts, which they need where it is 0."""
+        product = self._product
+        t = product.net.transitions[transition]
+        lower = [u for u in product.origin.net.transitions if u.priority < t.priority and not (u.delay or u.immediate)]
+        if not lower:
+            return
+        horizon = max(law.marks[-1] for law in product.laws.values())
+        edges = np.unique([0, *self._signals.breaks(signal, horizon), horizon])
+        if (self._signals.at(np.array([signal]), (edges[:-1] + edges[1:]) / 2) == 0).any():
+            states = np.flatnonzero(np.bincount(product.arcs.owners(), product.transition == transition, product.size))
+            for u in lower:
+                enabled = Probe(product.origin, enabling_condition(u), product.net.values)
+                if (found := enabled.in_markings(product.marking[states]) != 0).any():
+                    message = f"`{t.name}` has priority over `{u.name}` only at the ages where its rate is not 0,"
+                    note = f"{SIMULATE}, or give them one priority and put the condition in the rate of `{u.name}`."
+                    raise product.error(int(states[found.argmax()]), message, t.span, note)
+
+
+def _unit(states: Ints, column: int) -> Flows:
+    return Flows.constant(states, np.full(len(states), column), np.ones(len(states)))

@@ -1,0 +1,162 @@
+"""A small period whose rates vary with time, by Radau collocation (Hairer and Wanner, Solving ODEs II, IV.5).
+
+Each panel of time gets a transfer matrix. A panel is halved while the difference that this makes, carried from the
+entries through to the end, matters to any one output.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from srn import machine, progress
+from srn.errors import AnalysisError
+from srn.jit import Floats, Ints
+from srn.markov.chain import EPSILON
+from srn.markov.renewal import quadrature
+from srn.markov.renewal.period import FINITE, SMALLEST, Integral, Period, closure
+from srn.markov.renewal.quadrature import END_POINTS, divisible, extended, middles, nodes_of, panels, too_far
+
+_STAGES = 8
+_CELLS_AT_ONCE = 1 << 21
+
+
+def tableau(stages: int) -> tuple[Floats, Floats]:
+    """Radau's nodes in (0, 1], and the weights that integrate from 0 to each of them."""
+    series = np.append(np.zeros(stages - 1), [-1.0, 1.0])
+    roots = legendre.legroots(series)
+    roots -= legendre.legval(roots, series) / legendre.legval(roots, legendre.legder(series))
+    integrals = legendre.legval(roots, legendre.legint(np.eye(stages), lbnd=-1))
+    return (roots + 1) / 2, np.linalg.solve(legendre.legvander(roots, stages - 1).T, integrals).T / 2
+
+
+_NODES, _WEIGHTS = tableau(_STAGES)
+
+
+class _Panels(NamedTuple):
+    """Transfer matrices have a column for each state, and then for each output."""
+
+    low: Floats
+    high: Floats
+    whole: Floats
+    left: Floats
+    right: Floats
+
+
+def seconds(size: Ints) -> Floats:
+    """A guess at the time that `solve` takes."""
+    return 0.02 + 2e-5 * size**3
+
+
+def solve(period: Period, accuracy: float) -> Integral:
+    """The outputs from each entry."""
+    first, size = _first_time(period), period.size
+    ends = period.marks[-1] / END_POINTS
+    low, high = panels(np.concatenate([[first], period.marks, [] if period.bounded else ends]))
+    mesh = _halved(period, low, high, _transfers(period, low, high))
+    for rounds in range(quadrature.MOST_ROUNDS):
+        fine = _with_atoms(period, mesh.high, _chained(mesh.left, mesh.right))
+        coarse = _with_atoms(period, mesh.high, mesh.whole)
+        states, value = _forwards(period, fine)
+        again = too_far(states[:-1] @ _effects(fine, coarse), value, accuracy) & divisible(mesh.low, mesh.high)
+        if not again.any() or len(again) > quadrature.MOST_PANELS or rounds + 1 == quadrature.MOST_ROUNDS:
+            break
+        low, high, _, left, right = (part[again] for part in mesh)
+        middle = middles(low, high)
+        new = _halved(period, np.append(low, middle), np.append(middle, high), np.concatenate([left, right]))
+        parts = [np.concatenate([old[~again], added]) for old, added in zip(mesh, new, strict=True)]
+        mesh = _Panels(*(part[np.argsort(parts[0])] for part in parts))
+        progress.report(f"integrating: {len(mesh.low):,} panels")
+    rough = _forwards(period, coarse)[1]
+    integral = Integral(np.abs(value), np.where(value > 0, np.abs(rough), 0), np.full(value.shape, FINITE))
+    late = states[np.minimum(np.searchsorted(mesh.high, ends) + 1, len(mesh.high))]
+    for times, state in [(first * END_POINTS, states[0]), (ends, late)][: 2 - period.bounded]:
+        outputs = period.outputs.dense(period.profiles(times) * times[:, None], size, period.columns)
+        integral = extended(integral, times, state @ outputs)
+    return integral
+
+
+def _first_time(period: Period) -> float:
+    """A time before which the state is unlikely to change."""
+    time = period.marks[0]
+    while time > SMALLEST:
+        time = max(time * quadrature.NEAR_ZERO, SMALLEST)
+        amounts = period.profiles(np.array([time]))[0] * time
+        if sum(terms.weight @ amounts[terms.profile] for terms in (period.moves, period.handovers)) < EPSILON**1.2:
+            return time
+    raise AnalysisError(
+        "a rate that reads `age`, or a delay's density, is too large near age 0 to be integrated",
+        note="Keep the rate finite there, or estimate the measures with `srn simulate`.",
+    )
+
+
+def _halved(period: Period, low: Floats, high: Floats, whole: Floats) -> _Panels:
+    middle = middles(low, high)
+    machine.require_memory(16 * whole.nbytes, "integrating over a general delay")
+    return _Panels(low, high, whole, *np.split(_transfers(period, np.append(low, middle), np.append(middle, high)), 2))
+
+
+def _transfers(period: Period, low: Floats, high: Floats) -> Floats:
+    cells = _STAGES * period.size * (period.size * max(period.size, _STAGES) + period.columns)
+    parts = np.array_split(np.arange(len(low)), min(len(low), 1 + len(low) * cells // _CELLS_AT_ONCE))
+    return np.concatenate([_collocated(period, low[part], high[part]) for part in parts])
+
+
+def _collocated(period: Period, low: Floats, high: Floats) -> Floats:
+    size, count, identity = period.size, len(low), np.eye(period.size)
+    times, scales = nodes_of(low, high, _NODES)
+    amounts = period.profiles(times) * scales[..., None]
+    moves, handovers = period.moves.dense(amounts, size, size + 1), period.handovers.dense(amounts, size, size)
+    rates = moves[..., :size] + handovers - identity * moves.sum(-1)[..., None]
+    system = np.eye(_STAGES * size) - np.einsum("ij,pjab->pibja", _WEIGHTS, rates).reshape(count, _STAGES * size, -1)
+
+    def solved(right: Floats) -> Floats:
+        stacked = np.linalg.solve(system, right.swapaxes(2, 3).reshape(count, -1, size))
+        return stacked.reshape(count, _STAGES, size, size).swapaxes(2, 3)
+
+    stages = solved(np.broadcast_to(identity, rates.shape))
+    # Refine with net flows, which conserve probability as a rounded diagonal does not.
+    flows = stages[..., None] * moves[:, :, None, :, :size]
+    slopes = (flows - flows.swapaxes(3, 4)).sum(3) + stages @ handovers - stages * moves[:, :, None, :, size]
+    stages = stages + solved(identity - stages + np.einsum("ij,pjab->piab", _WEIGHTS, slopes))
+    stages *= closure(rates.any(1))[:, None]
+    outputs = (stages @ period.outputs.dense(amounts * _WEIGHTS[-1][:, None], size, period.columns)).sum(1)
+    return np.concatenate([stages[:, -1], outputs], axis=2)
+
+
+def _chained(first: Floats, second: Floats) -> Floats:
+    size = first.shape[-2]
+    both = first[..., :size] @ second
+    both[..., size:] += first[..., size:]
+    return both
+
+
+def _with_atoms(period: Period, high: Floats, transfers: Floats) -> Floats:
+    size, transfers = period.size, transfers.copy()
+    for time, masses in period.atoms.items():
+        panel = np.searchsorted(high, time, side="right") - 1
+        handed = np.eye(size) + period.handovers.dense(masses, size, size)
+        jump = np.hstack([handed, period.outputs.dense(masses, size, period.columns)])
+        transfers[panel] = _chained(transfers[panel], jump)
+    return transfers
+
+
+def _forwards(period: Period, transfers: Floats) -> tuple[Floats, Floats]:
+    """The states from each entry at each edge, and the outputs."""
+    size = period.size
+    states = [np.eye(size)[period.entries]]
+    for transfer in transfers:
+        states.append(states[-1] @ transfer[:, :size])
+    return np.array(states), (np.array(states[:-1]) @ transfers[..., size:]).sum(0)
+
+
+def _effects(fine: Floats, coarse: Floats) -> Floats:
+    """For each panel and each state at its start, what the coarse rule changes in the outputs."""
+    size = fine.shape[1]
+    later = np.zeros_like(fine[..., size:])
+    for panel in range(len(fine) - 1, 0, -1):
+        later[panel - 1] = fine[panel, :, :size] @ later[panel] + fine[panel, :, size:]
+    change = coarse - fine
+    return change[..., :size] @ later + change[..., size:]

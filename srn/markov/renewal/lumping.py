@@ -1,0 +1,102 @@
+"""Solve a regenerative process whose embedded matrix is too dense to form.
+
+Given the visits to a period's entries, one sweep gives the time in each of its states and the flow along each arc.
+The sparse Markov chain with these flows over these times as its rates has the process's own long run, if the visits
+were right, and otherwise gives better ones. This is aggregation over the age of the clock. The chain is solved
+outright each time, so slow modes and weak coupling do not slow the iteration.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from srn import progress
+from srn.errors import AnalysisError
+from srn.jit import Floats, Ints
+from srn.markov.renewal.embedded import Embedded
+from srn.markov.renewal.period import SMALLEST, Yields
+
+if TYPE_CHECKING:
+    from srn.markov.renewal.counting import Counting
+
+RAREST = 1e-190  # rarer visits, beside the commonest, are not followed
+_FLOOR = 1e-240
+_MOST_ITERATIONS = 300
+_DEPTH = 8  # earlier steps that each new one is combined with
+_INSTANT = 1e-30  # of a period's mean length: the time spent in the node of an entry
+
+
+class Lumped(NamedTuple):
+    """A period, and the nodes of its entries, of its outputs and of its states."""
+
+    counting: Counting
+    entries: Ints
+    outputs: Ints
+    states: Ints
+
+
+def settle(
+    periods: Sequence[Lumped], embed: Callable[[list[Yields]], Embedded], time_column: int, tolerance: float
+) -> tuple[list[Yields], float]:
+    """The periods' yields and their relative error. `embed` joins such yields to the rest of the process."""
+    entries = np.concatenate([period.entries for period in periods])
+    bounds = np.cumsum([len(period.entries) for period in periods])[:-1]
+    recurs = np.zeros(time_column, np.bool_)
+
+    def yields_of(visits: Floats) -> list[Yields]:
+        return [_yields(*pair, recurs, time_column) for pair in zip(periods, np.split(visits, bounds), strict=True)]
+
+    def improved(yields: list[Yields]) -> tuple[Floats, Ints]:
+        visits, recurring = embed(yields).visits()
+        visits = visits[entries]
+        for group in (recurring[entries], ~recurring[entries]):
+            visits[group] /= visits[group].max(initial=SMALLEST)
+        return np.log(np.maximum(visits, _FLOOR)), recurring
+
+    reached = embed(yields_of(np.ones(len(entries)))).reached[entries]
+    guess, recurs = improved(yields_of(1.0 * reached))
+    history: list[tuple[Floats, Floats]] = []
+    for iteration in range(_MOST_ITERATIONS):
+        yields = yields_of(np.exp(guess) * reached)
+        image, recurs = improved(yields)
+        followed = np.maximum(image, guess) > np.log(RAREST)
+        history = [*history[-_DEPTH:], (image, image - guess)]
+        better = np.clip(_extrapolated(history, followed), np.log(_FLOOR), 100)
+        error = 4 * float(np.abs([image - guess, better - guess])[:, followed].max(initial=0))
+        progress.report(f"iterating on a general delay: step {iteration + 1}, change {error:.0e}")
+        if error <= tolerance:
+            return yields, error
+        guess = better
+    raise AnalysisError(
+        f"iterating over the {len(entries):,} markings in which a general delay starts does not reach the tolerance",
+        note="Ask for a looser tolerance, make the model smaller, or estimate the measures with `srn simulate`.",
+    )
+
+
+def _yields(period: Lumped, visits: Floats, recurs: Ints, time_column: int) -> Yields:
+    """A state that recurs takes its rates from the entries that recur, and any other from the rest."""
+    columns, parts = np.append(period.outputs, period.states), []
+    for recurring in (True, False):
+        if (own := visits * (recurs[period.entries] == recurring)).any():
+            row, column, value, *_ = period.counting.flows(own)
+            kept = (recurs[period.states[row]] == recurring) & (value > 0)
+            parts.append(Yields.exact(period.states[row[kept]], columns[column[kept]], value[kept]))
+    instant = _INSTANT * period.counting.mean_length
+    ones = np.ones(len(period.entries))
+    parts.append(Yields.exact(period.entries, period.states[period.counting.period.entries], ones))
+    parts.append(Yields.exact(period.entries, np.full(len(ones), time_column), instant * ones))
+    return Yields.joined(parts)
+
+
+def _extrapolated(history: list[tuple[Floats, Floats]], followed: Ints) -> Floats:
+    """Anderson's combination of images, whose residuals cancel best. Far from the solution, half of a plain step."""
+    images, residuals = (np.array(part) for part in zip(*history, strict=True))
+    if len(history) == 1 or np.abs(residuals[-1, followed]).max(initial=0) > 20:
+        return images[-1] - residuals[-1] / 2
+    turns = np.diff(residuals[:, followed], axis=0)
+    scale = np.linalg.norm(turns, axis=1) + SMALLEST
+    mix = np.linalg.lstsq(turns.T / scale, residuals[-1, followed], rcond=1e-10)[0] / scale
+    return np.where(followed, images[-1] - mix @ np.diff(images, axis=0), images[-1])
