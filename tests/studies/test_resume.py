@@ -1,6 +1,7 @@
 import json
 import math
 import pickle
+import shutil
 from pathlib import Path
 
 import pytest
@@ -111,3 +112,14 @@ def test_a_sweep_into_a_file_starts_again_after_a_change(command, explored, inte
     status, _, errors = command(*words, "-m", "down")
     assert (status, len(explored)) == (0, 6)
     assert "starts again" in errors
+
+
+def test_a_stored_file_of_version_1_still_resumes(tmp_path, explored):
+    stored = Path(__file__).parent / "stored"
+    path = shutil.copy(stored / "version1.resume", tmp_path)
+    grid = {"n": [1, 2, 3], "t": math.inf, "speed": [[1, 9]]}
+    found = srn.sweep(srn.load(stored / "version1.net"), grid, ["down", "total = accumulated(t, up)"], resume=path)
+    assert [each["n"] for each in explored] == [3]
+    assert found.column("down") == pytest.approx([0.1, 0.01, 0.001], rel=1e-12, abs=0)
+    assert found.column("total").tolist() == [math.inf] * 3
+    assert found[0].parameters == {"n": 1, "t": math.inf, "speed": [1, 9]}
