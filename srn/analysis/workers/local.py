@@ -52,6 +52,7 @@ class _Pool:
         self.finished: deque[tuple[int, Any]] = deque()
         self.processes: list[Any] = []
         self.changed = threading.Condition()
+        self.stopped = False
 
     def next_outcome(self) -> tuple[int, Any]:
         with self.changed:
@@ -74,7 +75,7 @@ class _Pool:
         for k in range(count):
             reserve = free * (0.5 + 0.25 * k / count)  # as memory fills, they leave one at a time
             with self.changed, suppress(OSError):
-                if self.waiting:
+                if not self.stopped:
                     pipe = subprocess.PIPE
                     process = subprocess.Popen(
                         _COMMAND, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment
@@ -105,7 +106,7 @@ class _Pool:
 
     def stop(self) -> None:
         with self.changed:
-            self.waiting.clear()
+            self.stopped = True
             for process in self.processes:
                 process.kill()
         for process in self.processes:
