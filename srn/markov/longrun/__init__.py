@@ -205,7 +205,7 @@ class LongRun:
             if size < _FAINT * weight.max() * solution.vector.max():
                 raise _out_of_range("the result is not 0, but it rests on probabilities too small")
             raise self._missed(error / size, solution.method)
-        return Estimate(float(solution.vector @ reward), error, "estimate", solution.method)
+        return Estimate(float((solution.vector * reward).sum()), error, "estimate", solution.method)
 
     def _proved(self, estimate: Estimate, reward: Floats, limit: Solution) -> Estimate:
         """`estimate` with a proved error, if the solver offers one within the tolerance."""

@@ -67,7 +67,7 @@ class Elimination:
             )
 
     def solve(self, weights: Sequence[Floats] | None = None) -> Solution:
-        steps: Floats | float = 16.0 + 2 * self._widest
+        steps: Floats | float = self._roundings
         if self._level is not None:
             steps = steps + 3.0 * np.abs(self._level - self._level[self._vector.argmax()])
         slack = self._vector * (EPSILON * steps) + self._underflow
@@ -86,7 +86,8 @@ class Elimination:
     def _factor(self, plan: Plan) -> None:
         pivots, sizes = plan.shapes()
         self._plan, self._factors = plan, factorise(self.chain, plan)
-        self._entries, self._widest = len(self._factors.lower), int(sizes.max())
+        self._entries = len(self._factors.lower)
+        self._roundings = 16.0 + 2 * sizes.max() + (0 if self._dense else np.diff(plan.links.start).max() / 4)
         self._roots = plan.edge[:-1][pivots == sizes][::-1] - 1  # the last position of each class
         self._vector = self._substituted()
         self._underflow = self._underflow_error() if self._factors.least**2 < TINY else TINY * EPSILON

@@ -23,12 +23,12 @@ _SWEEPS = 4  # in each accelerated step
 
 
 class GaussSeidel:
-    """Each method gives None where it converges too slowly, or finds a mode that it cannot resolve."""
+    """Each question is answered with None where sweeps converge too slowly, or miss a mode."""
 
     name = "gauss-seidel"
     patience = 40  # steps, for a tenfold fall in the residual
-    rounds = 3
-    depth = 5
+    rounds = 3  # of iterating and checking
+    depth = 5  # of the acceleration
 
     def __init__(self, chain: Chain, tolerance: float, x: Floats | None = None) -> None:
         self.chain, self.tolerance = chain, tolerance
@@ -167,6 +167,8 @@ class GaussSeidel:
 
 
 class Multilevel(GaussSeidel):
+    """The same, with a cycle through a hierarchy of lumped chains in place of the sweeps."""
+
     name = "multilevel"
     rounds = 6
     depth = 10

@@ -56,14 +56,14 @@ class Stationary:
         return self._method.bracket(reward, mean, width) if width > 1e3 * EPSILON * np.abs(reward).max() else None
 
     def _give_up(self) -> None:
-        self._method = None
-        self._method = next(self._methods, None)
-        if not self._method:
+        """Where nothing is left, the last method stays: it may still answer other questions."""
+        if not (method := next(self._methods, None)):
             raise AnalysisError(
                 f"no iteration reaches the tolerance on these {self.chain.size:,} states, "
                 "and eliminating them would take too much time or memory",
                 note="Ask for a looser tolerance, make the model smaller, or use `srn simulate`.",
             )
+        self._method = method
 
 
 def _methods(chain: Chain, tolerance: float, classes: int) -> Iterator[Elimination | GaussSeidel]:

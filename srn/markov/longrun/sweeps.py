@@ -14,6 +14,7 @@ from srn.markov.longrun.anderson import in_halves
 NO_SOURCE = np.empty(0)
 _EXPECTED_SWEEPS = 30
 _DAMPING = 0.1
+_LONG_ROW = 256
 
 
 class Equations(NamedTuple):
@@ -50,12 +51,25 @@ class Equations(NamedTuple):
 
 
 @kernel
+def _careful_sum(rows: Rows, x: Floats, i: int) -> float:
+    """Kahan's sum. A plain one would drop the many small flows into a hub."""
+    total = excess = 0.0
+    for k in range(rows.start[i], rows.start[i + 1]):
+        term = entry(rows, k) * x[rows.column[k]] - excess
+        total, excess = total + term, (total + term - total) - term
+    return total
+
+
+@kernel
 def _sweep(equations: Equations, x: Floats, forwards: bool, damping: float, first: int, end: int) -> None:
     rows, exit_rate, floor, source = equations
     for count in range(end - first):
         i = first + count if forwards else end - 1 - count
         total = source[i] if len(source) else 0.0
-        for k in range(rows.start[i], rows.start[i + 1]):
-            total += entry(rows, k) * x[rows.column[k]]
+        if rows.start[i + 1] - rows.start[i] > _LONG_ROW:
+            total += _careful_sum(rows, x, i)
+        else:
+            for k in range(rows.start[i], rows.start[i + 1]):
+                total += entry(rows, k) * x[rows.column[k]]
         value = max(total, floor) / exit_rate[i]
         x[i] = value + damping * (x[i] - value) if damping > 0 else value

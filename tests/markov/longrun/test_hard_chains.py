@@ -221,6 +221,16 @@ def test_totals_that_never_end():
         run.total_gradient(rewards[0])
 
 
+@pytest.mark.parametrize("methods", [("gauss-seidel",), ("sparse gth",)], ids=str)
+def test_many_small_flows_into_one_state_are_not_lost(monkeypatch, methods):
+    allow(monkeypatch, *methods)
+    rare = np.arange(2, 50_002)
+    arcs = [([0, 1], [1, 0], [1, 1]), (0 * rare + 1, rare, 0 * rare + 2.0**-54), (rare, 0 * rare, 0 * rare + 1)]
+    row, column, rate = (np.concatenate(part[::-1]) for part in zip(*arcs, strict=True))
+    chain, flow = Chain(rows_from(rare[-1] + 1, row, column, rate)), len(rare) * 2.0**-54
+    assert_honest(from_first(chain).means([np.eye(1, chain.size, 1)[0]])[0], 1 / (2 + 2 * flow))
+
+
 def test_thousands_of_closed_classes():
     classes = 3000
     first = 1 + 2 * np.arange(classes)
