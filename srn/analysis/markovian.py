@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -88,11 +88,12 @@ class Markovian:
         """A mask of the markings in which a condition holds."""
         return stop.in_markings(self.graph, flat.values) > 0 if stop else None
 
-    def solvers(self, stopped: Ints | None) -> tuple[Chain, LongRun]:
+    def solvers(self, stopped: Ints | None) -> tuple[Chain, Callable[[], LongRun]]:
+        """The chain up to a stop, and its long-run solver, which transient queries never need."""
         if stopped is None:
-            return self.reduction.chain, self.long_run
+            return self.reduction.chain, lambda: self.long_run
         chain = self.reduction.chain.stopped(self.reduction.on_tangible(stopped))
-        return chain, LongRun(chain, self.reduction.start, self.tolerance)
+        return chain, cache(partial(LongRun, chain, self.reduction.start, self.tolerance))
 
     def rewarded(self, flat: FlatNet, reward: Earnings | None, stopped: Ints | None) -> Rewarded:
         if reward is None:
@@ -125,13 +126,17 @@ class Markovian:
         return self._prepared[key]
 
     def _solved(
-        self, tasks: dict[int, Task], vectors: dict[Earnings | None, Rewarded], chain: Chain, long_run: LongRun
+        self,
+        tasks: dict[int, Task],
+        vectors: dict[Earnings | None, Rewarded],
+        chain: Chain,
+        long_run: Callable[[], LongRun],
     ) -> dict[int, Estimate]:
         found: dict[int, Estimate] = {}
         for operation in ("mean", "total"):
             if part := {k: t for k, t in tasks.items() if t.time == math.inf and t.operation == operation}:
                 with _located(part):
-                    solve = long_run.means if operation == "mean" else long_run.totals
+                    solve = long_run().means if operation == "mean" else long_run().totals
                     found |= zip(part, solve([vectors[t.reward].rates for t in part.values()]), strict=True)
         if part := {k: t for k, t in tasks.items() if t.time < math.inf}:
             from srn.markov.transient import Request, transient
@@ -142,6 +147,8 @@ class Markovian:
             with _located(part):
                 found |= zip(part, transient(chain, self.reduction.start, rates, requests, self.tolerance), strict=True)
         ranges = {reward: (float(vector.rates.min()), float(vector.rates.max())) for reward, vector in vectors.items()}
+        if rounding := self.reduction.rounding:
+            found = {k: _widened(estimate, rounding) for k, estimate in found.items()}
         return {k: _finished(t, found[k], vectors[t.reward].at_start, ranges[t.reward]) for k, t in tasks.items()}
 
 
@@ -154,6 +161,13 @@ def _located(tasks: dict[int, Task]) -> Iterator[None]:
         if len(tasks) == 1 and failure.problems[0].span is None:
             failure.problems[0] = failure.problems[0]._replace(span=next(iter(tasks.values())).query.span)
         raise
+
+
+def _widened(found: Estimate, relative: float) -> Estimate:
+    """Allow for the rounding in the chain's rates. An exact 0 or infinity does not depend on them."""
+    if found.value == 0 or math.isinf(found.value):
+        return found
+    return found._replace(error=found.error + relative * abs(found.value), error_kind="estimate")
 
 
 def _finished(task: Task, found: Estimate, at_start: float, extremes: tuple[float, float]) -> Estimate:

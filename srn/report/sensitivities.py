@@ -27,7 +27,9 @@ def sensitivity_table(found: Sensitivity) -> Table:
             label = ""
         rows += [(label, "-", "-", "-", "-")] * bool(label)
     notes = ["An elasticity is the % change of the measure for a 1% change of the parameter."]
-    notes += ["Derivatives are by differences, as the net has general delays."] * (found.method == "differences")
+    notes += ["Derivatives are by differences, and have fewer correct digits: see their errors."] * (
+        found.method == "differences"
+    )
     by_reason: dict[str, list[str]] = {}
     for parameter, reason in found.not_differentiable.items():
         by_reason.setdefault(reason, []).append(parameter)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from srn.jit import Floats, Ints, kernel, lowest_bit, out_of_line
-from srn.model.evaluate import make
-from srn.model.expr import AGE, ONE, ZERO, Expr, number
+from srn.model.evaluate import make, substitute
+from srn.model.expr import AGE, ONE, ZERO, Expr, leaves, number
 from srn.model.flat import FlatNet, FlatTransition
 from srn.space.layout import Layout, tokens_in
 from srn.space.program import Machine, Program, forget, value_of
@@ -47,14 +47,14 @@ class Rule(NamedTuple):
 class Firing:
     """A flat net prepared for firing.
 
-    With `ageless`, a rate that reads `age` counts as 1: exploration has no clocks, and needs only to know that the
-    transition may fire. `extra` expressions share the program, and are found in `program.entries`.
+    With `ageless`, a rate that reads `age` counts as 1 while that clock runs: exploration has no clocks, and needs only
+    to know that the transition may fire. `extra` expressions share the program, and are found in `program.entries`.
     """
 
     def __init__(self, net: FlatNet, ageless: bool = True, extra: tuple[Expr, ...] = ()) -> None:
         self.net = net
         self.kinds = [IMMEDIATE if t.immediate else DELAYED if t.delay else RATED for t in net.transitions]
-        self.rates = [ZERO if t.delay else ONE if ageless and t.rate.reads & AGE else t.rate for t in net.transitions]
+        self.rates = [ZERO if t.delay else _ageless(net, t.rate) if ageless else t.rate for t in net.transitions]
         self.changes = [changes(t) for t in net.transitions]
         self._conditions = [_condition(t, variable_only=True) for t in net.transitions]
         self._assertion = make("and", net.assertions)
@@ -109,6 +109,13 @@ class Firing:
                 word, shift, most = fields[place]
                 watched[kind * words + word] |= most << shift
         return np.array(watched, np.int64), place_at, *_ragged(watchers)
+
+
+def _ageless(net: FlatNet, rate: Expr) -> Expr:
+    if not rate.reads & AGE:
+        return rate
+    running = make("or", [enabling_condition(net.transitions[t]) for t in sorted(leaves([rate], "age"))])
+    return make("if", [running, ONE, substitute(rate, AGE, lambda _: ZERO)])
 
 
 def _ragged(rows: list[list[int]]) -> tuple[Ints, Ints]:

@@ -24,7 +24,7 @@ class Graph:
     """Marking 0 is the initial one, and the rest follow in breadth-first order.
 
     `arcs` holds rates out of tangible markings and weights out of vanishing ones, self-loops included. A transition
-    with a delay has the value 0, and one whose rate reads `age` has the value 1.
+    with a delay has the value 0, and one whose rate reads the `age` of a running clock has the value 1.
     """
 
     net: FlatNet

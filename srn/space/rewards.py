@@ -103,7 +103,7 @@ def _earn(
         marking = markings[state * layout.words :]
         forget(machine)
         if reads_status:
-            _show_status(machine, arcs, transition, state, 1.0)
+            show_status(machine, arcs, transition, state, 1.0)
         total = 0.0
         if not vanishing[state]:
             total = value_of(machine, rate, layout, marking)
@@ -117,7 +117,7 @@ def _earn(
             return state
         earned[state] = total
         if reads_status:
-            _show_status(machine, arcs, transition, state, 0.0)
+            show_status(machine, arcs, transition, state, 0.0)
     return -1
 
 
@@ -140,7 +140,7 @@ def _on_arcs(
 
 
 @kernel
-def _show_status(machine: Machine, arcs: Rows, transition: Ints, state: int, value: float) -> None:
+def show_status(machine: Machine, arcs: Rows, transition: Ints, state: int, value: float) -> None:
     machine.cells[DEAD] = float(arcs.start[state] == arcs.start[state + 1])
     for k in range(arcs.start[state], arcs.start[state + 1]):
         machine.cells[enabled_cell(transition[k])] = value

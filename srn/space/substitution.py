@@ -41,6 +41,7 @@ class Pool(NamedTuple):
     value: Floats
     position: Ints  # where each column was last put
     status: Ints
+    lossy: bool  # whether a path too unlikely for doubles is dropped, and not an error
     # Each of these is empty unless it is asked for.
     gain: Floats  # what each row earns
     arc_slope: Floats  # the derivative of each arc of the graph
@@ -49,7 +50,12 @@ class Pool(NamedTuple):
 
 
 def substituted(
-    graph: Graph, plan: Plan, gain: Floats = NOTHING, arc_slope: Floats = NOTHING, gain_slope: Floats = NOTHING
+    graph: Graph,
+    plan: Plan,
+    gain: Floats = NOTHING,
+    arc_slope: Floats = NOTHING,
+    gain_slope: Floats = NOTHING,
+    lossy: bool = False,
 ) -> Pool:
     """`gain` and `gain_slope` are updated in place. With them, all tangible markings share one column."""
     size, arcs, states = graph.size, len(graph.transition), len(plan.tangible)
@@ -57,7 +63,7 @@ def substituted(
     begin, end, position = (np.zeros(size, np.int64) for _ in range(3))
     column, value = np.empty(arcs + 16, np.int32), np.empty(arcs + 16)
     slope = np.empty(len(value) * (len(arc_slope) > 0))
-    pool = Pool(begin, end, column, value, position, np.zeros(3, np.int64), gain, arc_slope, slope, gain_slope)
+    pool = Pool(begin, end, column, value, position, np.zeros(3, np.int64), lossy, gain, arc_slope, slope, gain_slope)
     columns = np.where(plan.column < states, 0, plan.column) if len(gain) else plan.column
     while (step := pool.status[_STEP]) < size:
         outcome = pick(_substitute, 6 * arcs)(graph.arcs, plan, columns, pool, min(size, step + _STEPS_AT_ONCE))
@@ -170,6 +176,8 @@ def _replace_columns(pool: Pool, row: int, used: int, states: int, done: int) ->
         for k in range(pool.begin[lowest], pool.end[lowest]):
             value = pool.value[k]
             if share * value < _TINY:
+                if pool.lossy:
+                    continue
                 return _UNDERFLOW
             used = _put(
                 pool, used, pool.column[k], share * value, share_slope * value + share * _or_zero(pool.slope, k)

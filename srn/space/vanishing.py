@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from functools import cached_property
+
 import numpy as np
 
 from srn import machine
 from srn.errors import AnalysisError
 from srn.jit import Floats, Ints
-from srn.markov.chain import NO_TABLE, Chain, Rows
+from srn.markov.chain import EPSILON, NO_TABLE, Chain, Rows
 from srn.markov.classes import communicating_classes
 from srn.space.graph import Graph
 from srn.space.substitution import Plan, Pool, substituted
@@ -31,6 +34,14 @@ class Reduction:
             array[: start[-1]] = array[base : base + start[-1]]
             array.resize(start[-1], refcheck=False)
         self.chain = Chain(Rows(start, pool.column, pool.value, NO_TABLE))
+
+    @cached_property
+    def rounding(self) -> float:
+        """About the relative error that elimination leaves in the rates. It adds up in a loop, and wanders on a path."""
+        if self.plan is None or not len(self.plan.loop):
+            return 0.0
+        longest_loop = np.diff(np.flatnonzero(np.diff(self.plan.loop, prepend=-1, append=-1))).max()
+        return 4 * EPSILON * float(longest_loop + math.sqrt(len(self.plan.loop)))
 
     def on_tangible(self, values: Ints) -> Ints:
         """Of a value for each marking, those of the chain's states."""

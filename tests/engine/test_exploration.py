@@ -87,3 +87,14 @@ def test_times_of_zero_and_infinity():
             else accumulated(0, A) if i == 4 else reach(0, A) if i == 5 else time_to(A)
     """
     assert values(text) == pytest.approx([0.75, 0.75, 1, 0, 1, 0], rel=1e-12, abs=0)
+
+
+def test_the_error_figure_covers_a_long_vanishing_loop():
+    text = """
+        place X = 1
+        immediate up: X -> 2 * X inhibit 3000 * X
+        immediate down: X -> inhibit 3000 * X
+        measure won = steady(X == 3000)
+    """
+    won = srn.solve(srn.parse(text))["won"]
+    assert abs(won.value - 1 / 3000) <= won.error <= 1e-11 / 3000

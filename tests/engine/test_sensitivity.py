@@ -173,3 +173,12 @@ def test_the_command_ranks_and_plots(capsys, tmp_path):
     found = pickle.loads(pickle.dumps(srn.sensitivity(srn.load(model))))
     assert found.to_dict() == report
     assert "active_life" in found._repr_html_()
+
+
+def test_differences_stand_in_where_the_adjoint_fails(monkeypatch):
+    def fails(*arguments):
+        raise srn.AnalysisError("too stiff")
+
+    monkeypatch.setattr("srn.markov.transient.gradient", fails)
+    text = "place A = 1 timed t: A -> rate a measure m = at(2, A)"
+    assert assert_derivatives(text, {"a": 0.4}, {"m": lambda a: mpmath.exp(-2 * a)}).method == "differences"

@@ -90,7 +90,7 @@ class Censored:
         plan, size, arcs = self._plan, self.product.size, self._leaving
         if plan is None:
             return arcs, 1.0 * (np.arange(size) == 0)
-        pool = substituted(self._graph, plan)
+        pool = substituted(self._graph, plan, lossy=True)
         arcs = Flows.joined([arcs, Flows.constant(np.array([-1]), np.array([0]), np.ones(1))])
         onward = arcs.only(self.timeless[arcs.column])
         begin, end = pool.begin[plan.column[onward.column]], pool.end[plan.column[onward.column]]
@@ -131,4 +131,4 @@ class Censored:
         plan, size = self._plan, self.product.size
         assert plan
         gain = np.bincount(plan.column[earned.source], earned.weight, size)
-        return substituted(self._graph, plan, gain).gain[plan.column] * self.timeless
+        return substituted(self._graph, plan, gain, lossy=True).gain[plan.column] * self.timeless

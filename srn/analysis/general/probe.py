@@ -13,7 +13,7 @@ from srn.model.expr import Expr, leaves
 from srn.space.graph import Graph
 from srn.space.layout import Layout
 from srn.space.program import Machine, Program, age_cell, forget, value_of
-from srn.space.rewards import _show_status
+from srn.space.rewards import show_status
 
 RUNNING = -1.0  # as an age: the time at which the expression is evaluated
 _NO_AGES = np.empty(0)
@@ -58,11 +58,11 @@ def _evaluate(
 ) -> None:
     for k in range(len(markings)):
         marking = packed[markings[k] * layout.words :]
-        _show_status(machine, arcs, transition, markings[k], 1.0)
+        show_status(machine, arcs, transition, markings[k], 1.0)
         for step in range(len(times)):
             for clock in range(len(aged)):
                 age = ages[k * len(aged) + clock]
                 machine.cells[age_cell(machine, aged[clock])] = times[step] if age == RUNNING else age
             forget(machine)
             found[step * len(markings) + k] = value_of(machine, entry, layout, marking)
-        _show_status(machine, arcs, transition, markings[k], 0.0)
+        show_status(machine, arcs, transition, markings[k], 0.0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from srn.analysis.sensitivities.adjoint import Slope, query_slopes
 from srn.analysis.sensitivities.differences import measure_slopes
 from srn.analysis.sensitivities.directions import CORNER, Direction, NotDifferentiable, direction
 from srn.analysis.study import TOLERANCE, Params, Study
+from srn.errors import AnalysisError
 from srn.model.derivatives import Derivative
 from srn.model.evaluate import Undefined, evaluate
 from srn.model.expr import Expr, leaves
@@ -89,15 +91,15 @@ def sensitivity(
         except NotDifferentiable as reason:
             reasons[name] = str(reason)
     values = {k: answer.value for k, answer in answers.items()}
-    exact = not any(t.delay for t in flat.transitions)
-    if exact:
-        assert isinstance(solver, Markovian)
-        of_queries = query_slopes(solver, flat, [(flat.queries[k], values[k]) for k in needed], directions)
+    of_queries = None
+    if isinstance(solver, Markovian):
+        with suppress(AnalysisError):  # as for a large stiff transient, which can be solved but has no adjoint
+            of_queries = query_slopes(solver, flat, [(flat.queries[k], values[k]) for k in needed], directions)
     given = {name_key(name): value for name, value in (params or {}).items()}
     slopes: dict[Direction, dict[str, Slope]] = {}
     for each in directions:
         try:
-            if not exact:
+            if of_queries is None:
                 slopes[each] = measure_slopes(
                     partial(_solve_at, study, given, measures, each.name), flat.values[each.slot], result
                 )
@@ -110,7 +112,7 @@ def sensitivity(
                 }
         except NotDifferentiable as reason:
             reasons[each.name] = str(reason)
-    return _ranked(flat, result, slopes, reasons, "adjoint" if exact else "differences")
+    return _ranked(flat, result, slopes, reasons, "differences" if of_queries is None else "adjoint")
 
 
 def _solve_at(study: Study, given: dict[str, Any], measures: Measures, name: str, value: float) -> Result:

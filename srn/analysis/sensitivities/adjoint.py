@@ -7,7 +7,7 @@ A parameter then costs only the derivatives of those, which come from the model'
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -39,7 +39,7 @@ class _Adjoint(NamedTuple):
     task: Task
     value: float
     gradient: Gradient  # with a rate for each entry of the whole chain
-    long_run: LongRun
+    long_run: Callable[[], LongRun]
     stopped: Ints | None
     before: Ints
 
@@ -85,7 +85,7 @@ def _adjoint(solver: Markovian, flat: FlatNet, query: Query, value: float) -> _A
     if task.time < math.inf:
         gradient = transient.gradient(chain, reduction.start, rates, task.time, total, solver.tolerance)
     else:
-        gradient = long_run.total_gradient(rates) if total else long_run.mean_gradient(rates)
+        gradient = long_run().total_gradient(rates) if total else long_run().mean_gradient(rates)
     if stopped is not None:
         going, entries = ~reduction.on_tangible(stopped), np.zeros(reduction.chain.arcs)
         entries[np.repeat(going, np.diff(reduction.chain.out.start))] = gradient.rates
@@ -158,7 +158,7 @@ def _reward_slopes(
     if (
         task.operation == "total"
         and task.time == math.inf
-        and math.isinf(adjoint.long_run.totals([np.abs(rates)])[0].value)
+        and math.isinf(adjoint.long_run().totals([np.abs(rates)])[0].value)
     ):
         raise NotDifferentiable("any change of it makes a total infinite")
     return rates, at_start

@@ -1,4 +1,4 @@
-"""Derivatives by differences, for nets with general delays."""
+"""Derivatives by differences, where there is no adjoint."""
 
 from __future__ import annotations
 
