@@ -88,7 +88,7 @@ def _profit_table(rows: list[dict[str, Any]], cells: list[Cell]) -> Table:
     def excess(law: str) -> str:
         pairs = zip(rows, cells, strict=True)
         gaps = [float(cell.printed) - row["profit_as_in_paper"] for row, cell in pairs if row["law"] == law]
-        return f"{min(gaps):.3f} to {max(gaps):.3f} ({law})"
+        return f"{min(gaps):z.3f} to {max(gaps):.3f} ({law})"
 
     notes = (
         "* differs. Exponential profits use the mean wait as a rate; deterministic ones use case 1's availability.",

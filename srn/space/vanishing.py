@@ -37,7 +37,7 @@ class Reduction:
 
     @cached_property
     def rounding(self) -> float:
-        """About the relative error that elimination leaves in the rates. It adds up in a loop, and wanders on a path."""
+        """About the relative error that elimination leaves in the rates: it adds up in a loop, and wanders on paths."""
         if self.plan is None or not len(self.plan.loop):
             return 0.0
         longest_loop = np.diff(np.flatnonzero(np.diff(self.plan.loop, prepend=-1, append=-1))).max()
