@@ -27,6 +27,8 @@ from srn.space.explore import explore
 
 DIRECTIONS = ("right", "down")
 _DOT_SUFFIXES = ("dot", "gv")
+_SMALLER = "Make the model smaller with `-p`"
+_MOST_SPANS = 2_000  # ranks crossed by all arcs together, on which the work of a layout depends
 
 
 class _Limits(NamedTuple):
@@ -67,6 +69,10 @@ class Drawing:
     def _scene(self) -> Scene:
         _check_size(len(self._diagram.nodes), len(self._diagram.arcs), "nodes", _NET)  # if it was made for a DOT file
         plan = plan_for(self._diagram, self._sideways)
+        if sum(plan.boxes[lower].rank - plan.boxes[upper].rank for upper, lower, _ in plan.links) > _MOST_SPANS:
+            raise AnalysisError(
+                "the arcs are too long and too many to draw", None, f"{_SMALLER}, or write a .dot file."
+            )
         return compose(self._diagram, plan, (self._graphviz and dot_layout(plan)) or layered(plan))
 
     def _repr_svg_(self) -> str | None:
@@ -138,7 +144,7 @@ def _check_size(nodes: int, arcs: int, noun: str, limits: _Limits) -> None:
 
 
 def _too_large(size: str, limits: _Limits) -> AnalysisError:
-    advice = "Make the model smaller with `-p`"
+    advice = _SMALLER
     if limits != _DOT:
         advice += f", or write a .dot file, which may hold {_DOT.nodes:,} and {_DOT.arcs:,} arcs"
     message = f"{size} are too many to draw; the limit is {limits.nodes:,}, with {limits.arcs:,} arcs"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections import Counter
 from collections.abc import Mapping
 
 from srn.language import write
@@ -17,17 +18,29 @@ _ARITHMETIC = ("+", "*", "/", "//", "%", "^", "neg")
 
 
 def clauses(net: Net, flat: FlatNet) -> list[dict[str, str]]:
-    """What each transition's declaration says, by keyword, with the indices of a family's member filled in."""
+    """What each transition's declaration says, by keyword, with the indices of a family's member filled in.
+
+    A weight of 1 goes without saying, and so does a priority that all timed or all immediate transitions share.
+    """
     written = {t.name: t for t in declared(net, Transition)}
+    priorities = Counter(immediate for immediate, _ in {(t.immediate, t.priority) for t in flat.transitions})
     found = []
     for member in flat.transitions:
         name, _, listed = member.name.removesuffix("]").partition("[")
         t = written[name]
         ranges = zip(t.family.ranges, listed.split(","), strict=True) if t.family else ()
         indices = {each.name: int(index) for each, index in ranges}
-        parts = {word: getattr(t, word) for word in ("rate", "weight", "delay", "servers", "priority", "guard")}
-        texts = {word: spelled(part, flat, indices) for word, part in parts.items() if part}
-        found.append(texts | ({"policy": "resume"} if t.policy == "resume" else {}))
+        parts = {
+            "rate": t.rate,
+            "weight": t.weight,
+            "delay": t.delay,
+            "servers": t.servers,
+            "policy": Expr("name", (), "resume") if t.policy == "resume" else None,
+            "priority": t.priority if priorities[t.immediate] > 1 else None,
+            "guard": t.guard,
+        }
+        texts = ((word, spelled(part, flat, indices)) for word, part in parts.items() if part)
+        found.append(dict(clause for clause in texts if clause != ("weight", "1")))
     return found
 
 

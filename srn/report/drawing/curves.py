@@ -61,7 +61,7 @@ def _ports(box: Box, towards: Sequence[complex]) -> list[tuple[complex, complex]
     """Points on the lower rim of a box, and the direction in which a curve leaves each."""
     half, angles = box.size / 2, np.array([_angle(away) for away in towards])
     if box.shape in ROUND:
-        spread = _spread(np.clip(1.15 * angles, -1.1, 1.1), _PORT_GAP / half.real, 1.4)
+        spread = _spread(angles + 0.1 * np.sin(2 * angles), _PORT_GAP / half.real, 1.4)
         return [(half.real * _heading(angle), _heading(angle)) for angle in spread]
     if box.shape in BARS:
         offsets, angles = _spread(0 * angles, _PORT_GAP, half.real - 3), angles * min(0.6, 0.3 * (len(towards) - 1))

@@ -17,7 +17,7 @@ _ALIGNMENTS = {1: "left", 0: "center", -1: "right"}
 
 def figure_of(scene: Scene) -> Figure:
     scale = min(1.0, 72 * _LONGEST_SIDE / max(scene.size.real, scene.size.imag))  # points to a pixel
-    figure = Figure(figsize=_pair(scene.size * scale / 72), facecolor=PAPER, layout="none")
+    figure = Figure(figsize=_pair(scene.size * scale / 72), facecolor=PAPER)
     low, high = scene.corner, scene.corner + scene.size
     axes = figure.add_axes((0, 0, 1, 1), xlim=(low.real, high.real), ylim=(high.imag, low.imag))
     axes.set_axis_off()
@@ -32,7 +32,7 @@ def figure_of(scene: Scene) -> Figure:
             case Disc(centre, radius, fill):
                 axes.add_artist(Circle(_pair(centre), radius, facecolor=fill, **pen))
             case Tile(centre, size, radius, fill, dashed):
-                style = pen | {"facecolor": fill, "linestyle": (0, DASHES) if dashed else "-"}
+                style: dict[str, Any] = pen | {"facecolor": fill, "linestyle": (0, DASHES) if dashed else "-"}
                 outline = f"round,pad=0,rounding_size={radius}"
                 axes.add_artist(FancyBboxPatch(_pair(centre - size / 2), *_pair(size), outline, **style))
             case Text(start, text, points, side, colour):

@@ -83,14 +83,15 @@ def _request(plan: Plan) -> str:
     widths: dict[int, float] = defaultdict(float)
     for box in plan.boxes:
         widths[box.rank] += (box.size + box.room).real
-    ranksep = min(1.5, max(0.55, max(widths.values(), default=0) / 900))  # or a wide graph's arcs lie flat
+    ranksep = min(2.0, max(0.55, max(widths.values(), default=0) / 700))  # or a wide graph's arcs lie flat
     lines = [f'digraph {{ nodesep=0.25; ranksep={ranksep:.2f}; mclimit=4; node [label=""]; edge [dir=none]']
     for k, box in enumerate(plan.boxes):
         lines.append(f"{k} [shape={'circle' if box.shape in ROUND else 'box'}, {_fixed(box.size)}]")
         lines += [f"{k} -> {k} [{blank(box.room - 18)}]"] if box.room else []
     for k, (upper, lower, room) in enumerate(plan.links):
         span = plan.boxes[lower].rank - plan.boxes[upper].rank
-        lines.append(f'{upper} -> {lower} [minlen={span}, color="#{k:06}" {blank(room) if room else ""}]')
+        ports = "tailport=s, headport=n," if plan.boxes[lower].shape not in (*ROUND, *BARS) else ""
+        lines.append(f'{upper} -> {lower} [{ports} minlen={span}, color="#{k:06}" {blank(room) if room else ""}]')
     return "\n".join([*lines, "}"])
 
 
@@ -101,7 +102,7 @@ def _answer(plan: Plan, text: str) -> Layout:
     centres, curves = {}, {}
     for kind, *words in map(str.split, text.replace("\\\n", "").splitlines()):
         if kind == "node":
-            centres[int(words[0])] = point(*words[1:3])
+            centres[int(words[0])] = point(words[1], words[2])
         elif kind == "edge" and words[0] != words[1]:
             numbers = words[3 : 3 + 2 * int(words[2])]
             curves[int(words[-1].strip('"#'))] = list(map(point, numbers[::2], numbers[1::2]))

@@ -82,7 +82,7 @@ def _ink_costs(spots: Spots, ink: Points) -> Floats:
 def _near(spots: Spots, centres: Points, sizes: Points | complex) -> Ints:
     """A mask of the boxes that some spot may come close to."""
     middle = spots.centres.mean()
-    return abs(centres - middle) < abs(spots.centres - middle).max() + abs(spots.size + sizes) / 2 + _ELBOW_ROOM
+    return abs(centres - middle) < abs(spots.centres - middle).max() + np.abs(spots.size + sizes) / 2 + _ELBOW_ROOM
 
 
 def _gaps(spots: Spots, centres: Points, sizes: Points | complex) -> Floats:

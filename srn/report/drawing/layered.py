@@ -54,7 +54,7 @@ def layered(plan: Plan) -> Layout:
     def guides(vertex: int) -> list[complex]:
         """A link runs straight past the boxes of a layer, and past its own label."""
         layer, height = vertices[vertex].layer, vertices[vertex].height
-        reach = height / 2 if layer % 2 else max(6, heights[layer] / 2)
+        reach = height / 2 if layer % 2 else heights[layer] / 2 + _STEP / 2
         offsets = (-reach, reach) if reach > 15 or not layer % 2 else (0.0,) * bool(reach)
         return [complex(x[vertex], y[layer] + offset) for offset in offsets]
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 from srn.model.expr import AGE, Expr
 from srn.model.flat import FlatNet, FlatTransition
 from srn.model.net import Net
@@ -36,29 +38,41 @@ def _shape(t: FlatTransition) -> Shape:
 
 
 def _flow_order(flat: FlatNet) -> list[int]:
-    """Places, and after them transitions, by number, in the order in which tokens can first reach them.
+    """The numbers of the places, and of the transitions after them, in the order of the flow.
 
     What only leads back, as a repair or a freed machine does, goes between its two ends, so that a cycle is drawn as
     a ring and not as a line with a long return.
     """
     bars = dict(enumerate(flat.transitions, len(flat.places)))
+    step = _first_reached(flat, bars)
+    takers: dict[int, list[int]] = defaultdict(list)
+    givers: dict[int, list[int]] = defaultdict(list)
+    for bar, t in bars.items():
+        sources, targets = t.inputs.keys() - t.outputs.keys(), t.outputs.keys() - t.inputs.keys()
+        if sources and targets and max(step[p] for p in targets) < (last := max(step[p] for p in sources)):
+            step[bar] = last - 0.5
+        for users, places in ((takers, sources), (givers, targets)):
+            for place in places:
+                users[place].append(bar)
+    for place in sorted(takers.keys() & givers.keys(), key=lambda place: (-len(takers[place]), -place)):
+        last = max(step[bar] for bar in takers[place])
+        fed = all(any(step[p] < step[bar] for p in bars[bar].inputs if p != place) for bar in takers[place])
+        if fed and last < min(step[bar] for bar in givers[place]):
+            step[place] = last + 0.25
+    return sorted(range(len(flat.places) + len(bars)), key=lambda node: step.get(node, 0.0))
+
+
+def _first_reached(flat: FlatNet, bars: dict[int, FlatTransition]) -> dict[int, float]:
+    """The step at which tokens can first reach each node. Where they get no further, the least starved bar fires."""
     step = {place: 0.0 for place, tokens in enumerate(flat.initial) if tokens}
     waiting, now = dict(bars), 1.0
     while waiting:
         missing = {bar: sum(place not in step for place in t.inputs) for bar, t in waiting.items()}
         for bar in [bar for bar in waiting if not missing[bar]] or [min(waiting, key=missing.__getitem__)]:
             t = waiting.pop(bar)
-            step = dict.fromkeys(t.inputs, now - 1) | dict.fromkeys(t.outputs, now + 1) | step | {bar: now}
+            for node, when in (
+                {bar: now} | dict.fromkeys(t.outputs, now + 1) | dict.fromkeys(t.inputs, now - 1)
+            ).items():
+                step.setdefault(node, when)
         now += 2
-    for bar, t in bars.items():
-        sources = [step[place] for place in t.inputs if place not in t.outputs]
-        targets = [step[place] for place in t.outputs if place not in t.inputs]
-        if sources and targets and max(targets) < max(sources):
-            step[bar] = max(sources) - 0.5
-    for place in range(len(flat.places)):
-        takers = [bar for bar, t in bars.items() if place in t.inputs and place not in t.outputs]
-        givers = [step[bar] for bar, t in bars.items() if place in t.outputs and place not in t.inputs]
-        last = max((step[bar] for bar in takers), default=now)
-        if givers and last < min(givers) and all(len(bars[bar].inputs) > 1 for bar in takers):
-            step[place] = last + 0.25
-    return sorted(range(len(flat.places) + len(bars)), key=lambda node: step.get(node, 0.0))
+    return step

@@ -7,7 +7,7 @@ from bisect import bisect_right, insort
 from collections.abc import Sequence
 
 _EFFORT = 12_000  # vertices times fresh starts
-_MOST_STARTS, _SWEEPS = 40, 6
+_MOST_STARTS, _SWEEPS, _MOST_PASSES = 40, 6, 8
 
 Layers = list[list[int]]
 Neighbours = Sequence[Sequence[int]]
@@ -23,8 +23,9 @@ def untangled(layers: Layers, above: Neighbours, below: Neighbours) -> Layers:
         for sweep in range(_SWEEPS):
             for layer in layers[:: -1 if sweep % 2 else 1]:
                 _sort(layer, below if sweep % 2 else above, position)
-            while sum(_swap(layer, above, below, position, sweep >= 2) for layer in layers):
-                pass
+            for _ in range(_MOST_PASSES):
+                if not sum(_swap(layer, above, below, position, sweep >= 2) for layer in layers):
+                    break
             crossings = sum(_crossings(layer, below, position) for layer in layers)
             if crossings < fewest:
                 best, fewest = [list(layer) for layer in layers], crossings

@@ -89,8 +89,8 @@ def _scene(diagram: Diagram, plan: Plan, layout: Layout) -> Scene:
             wanted.append((label, labels.along(ink[-2], label.size())))
 
     for arc, curve in zip(diagram.arcs, routed(plan, layout), strict=True):
-        points = [turned(point, sideways) for point in curve]
-        add_arc(points if arc.source < arc.target else points[::-1], arc.label, arc.inhibits)
+        onward = curve if arc.source < arc.target else curve[::-1]
+        add_arc([turned(point, sideways) for point in onward], arc.label, arc.inhibits)
     for node, (centre, size), side in zip(diagram.nodes, boxes, _label_sides(layout), strict=True):
         if node.loop:
             rim = turned(size, sideways).real / 2
