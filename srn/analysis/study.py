@@ -97,8 +97,7 @@ class Study:
         if graph is None:
             flat = flat or (self._flat and self._flat.with_values(params or {})) or self.flat(params, [])
             graph = explore(flat, self.max_states and int(self.max_states))
-            timing = [part for t in flat.transitions for part in (t.delay.arguments if t.delay else [t.rate])]
-            self._timing = sorted(leaves(timing, "parameter"))
+            self._timing = sorted(leaves(flat.timing(), "parameter"))
         self._graph = graph
         return graph
 

@@ -18,10 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--over", action="append", required=True, metavar="NAME=LOW:HIGH", help=over)
     subject_to = 'a condition to meet, such as "availability >= 0.99999"; may be repeated'
     parser.add_argument("--subject-to", action="append", metavar="CONDITION", help=subject_to)
-    options.add_measures(parser)
-    options.add_tolerance(parser)
-    options.add_max_states(parser)
-    options.add_output(parser)
+    options.add_solving(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -41,6 +41,13 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="FILE", help="write the results here")
 
 
+def add_solving(parser: argparse.ArgumentParser) -> None:
+    add_measures(parser)
+    add_tolerance(parser)
+    add_max_states(parser)
+    add_output(parser)
+
+
 def count(text: str) -> int:
     """A whole number from 1, which may be written as 1e6."""
     value = float(text)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import argparse
 
 from srn.analysis.sensitivities import sensitivity
-from srn.cli import options, output, solve
+from srn.cli import options, output
 from srn.report.sensitivities import bar_figure, sensitivity_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    solve.configure(parser)
+    options.add_model(parser)
+    options.add_solving(parser)
     parser.add_argument("--plot", metavar="FILE", help="draw the elasticities as bars, in a .png, .svg or .pdf file")
 
 

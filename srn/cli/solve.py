@@ -10,10 +10,7 @@ from srn.cli import options, output
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model(parser)
-    options.add_measures(parser)
-    options.add_tolerance(parser)
-    options.add_max_states(parser)
-    options.add_output(parser)
+    options.add_solving(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -27,10 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--points", metavar="CSV", help="a file with a column for each parameter and a line for each point"
     )
-    options.add_measures(parser)
-    options.add_tolerance(parser)
-    options.add_max_states(parser)
-    options.add_output(parser)
+    options.add_solving(parser)
     parser.add_argument("--plot", metavar="FILE", help="plot the measures, as .png, .svg or .pdf")
     parser.add_argument(
         "--plot-x", metavar="NAME", help="the parameter along the plot (default: the one with most values)"

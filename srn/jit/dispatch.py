@@ -65,6 +65,11 @@ def pick(function: F, work: float) -> F:
     return cast(F, compiled)
 
 
+def is_hot(function: Callable[..., Any]) -> bool:
+    """Whether a kernel now runs as machine code, however small its work."""
+    return function.__dict__["plain_seconds"] >= PATIENCE
+
+
 def _viewed(value: Any) -> Any:
     """Memory views give Python numbers, which are quicker than NumPy's and never wrap."""
     if isinstance(value, np.ndarray):

@@ -7,12 +7,12 @@ flat net, and one reachability graph, serves many values, and derivatives come f
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from srn.errors import ModelError, Problem, Span
 from srn.model.evaluate import Undefined, evaluate
-from srn.model.expr import ONE, Expr, shown
+from srn.model.expr import ONE, Expr, leaves, shown
 from srn.model.names import normal_name
 
 
@@ -110,6 +110,10 @@ class FlatNet(NamedTuple):
             return None
         return self._replace(values=tuple(values)) if same else None
 
+    def timing(self) -> list[Expr]:
+        """The rates, the weights and the arguments of the delays."""
+        return [part for t in self.transitions for part in (t.delay.arguments if t.delay else [t.rate])]
+
     def marking_text(self, tokens: Sequence[int], most: int = 40) -> str:
         held = [f"{name}: {count}" for name, count in zip(self.places, tokens, strict=True) if count]
         return "{" + ", ".join(held if len(held) <= most else [*held[:most], "..."]) + "}"
@@ -129,6 +133,15 @@ def slot_value(slot: Slot, given: Mapping[str, float], earlier: Sequence[float])
     if slot.declared_whole and not value.is_integer():
         raise ModelError(f"`{slot.name}` is a whole parameter, but is {shown(value)}", slot.span)
     return value
+
+
+def with_sources(slots: Sequence[Slot], chosen: Iterable[int]) -> set[int]:
+    """The chosen slots, and those from which they are computed."""
+    found = set(chosen)
+    for k in reversed(range(len(slots))):
+        if k in found and (definition := slots[k].definition):
+            found |= leaves([definition], "parameter")
+    return found
 
 
 def name_key(name: object) -> str:

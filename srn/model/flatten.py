@@ -11,8 +11,19 @@ from srn.errors import ModelError, Problem, Span, raise_together
 from srn.model import limits
 from srn.model.evaluate import make
 from srn.model.expander import TOO_DEEP, Abandoned, Expander, Indices, Scope, TooLarge
-from srn.model.expr import ONE, QUERY, TOKENS, ZERO, Expr, leaves, nodes, number, shown
-from srn.model.flat import FlatNet, FlatTransition, Query, Reward, Slot, member_name, name_key, slot_value, spread
+from srn.model.expr import ONE, QUERY, TOKENS, ZERO, Expr, nodes, number, shown
+from srn.model.flat import (
+    FlatNet,
+    FlatTransition,
+    Query,
+    Reward,
+    Slot,
+    member_name,
+    name_key,
+    slot_value,
+    spread,
+    with_sources,
+)
 from srn.model.names import NOUNS, Names, suggestion
 from srn.model.net import Assert, Declaration, Halt, Measure, Net, Parameter, Place, Transition
 from srn.model.transitions import TransitionExpander
@@ -190,18 +201,10 @@ class _Flattener:
         self.expander.queries += [Query("steady", None, None, reward, None) for reward in rewards.values()]
         return {f"steady({name})": Expr("query", (), k) for k, name in enumerate(rewards, first)}
 
-    def _with_sources(self, slots: set[int]) -> set[int]:
-        """These slots, and those from which they are computed."""
-        slots = set(slots)
-        for k in reversed(range(len(self.slots))):
-            if k in slots and (definition := self.slots[k].definition):
-                slots |= leaves([definition], "parameter")
-        return slots
-
     def result(self, measure_names: list[str] | None, warnings: tuple[Problem, ...]) -> FlatNet:
         expander = self.expander
         measures = self._measures(measure_names)
-        whole = {k for k in self._with_sources(expander.whole) if expander.values[k].is_integer()}
+        whole = {k for k in with_sources(self.slots, expander.whole) if expander.values[k].is_integer()}
         once_each: dict[Span | str, Problem] = {}  # for a whole family
         for warning in self.warnings:
             once_each.setdefault(warning.span or warning.message, warning)

@@ -20,7 +20,7 @@ from srn.errors import Error, ModelError
 from srn.machine import OutOfMemory
 from srn.markov.chain import Estimate
 from srn.model.expr import PARAMETER, Expr, leaves, nodes, number
-from srn.model.flat import FlatNet
+from srn.model.flat import FlatNet, with_sources
 from srn.model.flatten import flatten
 from srn.model.net import Measure, Net
 
@@ -89,7 +89,7 @@ class _Structure:
 
     def __init__(self, flat: FlatNet) -> None:
         self.flat, self.queries = flat, needed_queries(flat)
-        rates = [part for t in flat.transitions for part in (t.delay.arguments if t.delay else [t.rate])]
+        rates = flat.timing()
         queries = [flat.queries[k] for k in self.queries]
         rewards = [part for q in queries for part in (q.condition, q.reward.rate, *q.reward.impulses.values()) if part]
         self.timing, self.rewarding = sorted(leaves(rates, "parameter")), sorted(leaves(rewards, "parameter"))
@@ -98,11 +98,7 @@ class _Structure:
 
     def shaping(self) -> set[str]:
         """The parameters whose values are built into the net, directly or through others."""
-        slots = set(self.flat.pinned)
-        for k, slot in reversed(list(enumerate(self.flat.slots))):
-            if k in slots and slot.definition:
-                slots |= leaves([slot.definition], "parameter")
-        return {_stem(self.flat.slots[k].name) for k in slots}
+        return {_stem(self.flat.slots[k].name) for k in with_sources(self.flat.slots, self.flat.pinned)}
 
     def zeros(self, flat: FlatNet) -> tuple[Expr, ...] | None:
         """The factors of rates that vanish, and so may take arcs out of the graph."""

@@ -93,7 +93,7 @@ class Sweep(Sequence[Row]):
         try:
             import pandas
         except ImportError:
-            raise ModelError('`to_pandas` needs pandas; install it with `pip install "srn-engine[pandas]"`') from None
+            raise ModelError("`to_pandas` needs pandas; install it with `pip install pandas`") from None
         header, cells = records(self)
         return pandas.DataFrame(cells, columns=header)
 

@@ -63,7 +63,7 @@ def _connected(scheduler: Any) -> Iterator[Any]:
         from distributed import Client
         from distributed.comm import get_address_host_port
     except ImportError:
-        raise ModelError('a scheduler needs Dask; install it with `pip install "srn-engine[dask]"`') from None
+        raise ModelError('a scheduler needs Dask; install it with `pip install "dask[distributed]"`') from None
     if isinstance(scheduler, Client):
         yield scheduler
         return

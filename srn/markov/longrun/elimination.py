@@ -10,7 +10,7 @@ import numpy as np
 
 from srn import machine, progress
 from srn.errors import AnalysisError
-from srn.jit import Floats, Ints, dispatch, pick
+from srn.jit import Floats, Ints, is_hot, pick
 from srn.markov.chain import EPSILON, Chain
 from srn.markov.longrun import fronts
 from srn.markov.longrun.dissection import Plan, dissect, single_front
@@ -34,7 +34,8 @@ def factorise(chain: Chain, plan: Plan) -> fronts.Factors:
     lower, upper = np.zeros((2, ends[-1]))
     factors = fronts.Factors(ends - pivots * sizes, lower, upper, np.empty(chain.size))
     chance = np.maximum(chain.out.values() / _by_arc(chain, chain.exit_rate), TINY)
-    large = (sizes > LARGE_DENSE) & (not _compiling()) if dense else (sizes > LARGE_FRONT) & (pivots > 16)
+    often = is_hot(fronts.count_visits)  # that kernel follows each elimination
+    large = (sizes > LARGE_DENSE) & (not often) if dense else (sizes > LARGE_FRONT) & (pivots > 16)
     eliminate = fronts.eliminate_dense if dense else fronts.eliminate_large
     space, small_work, least = _space(plan), work[~large].sum(), 1.0
     alone = np.flatnonzero(large).tolist()
@@ -135,11 +136,6 @@ class Elimination:
         assert plan
         self._factor(plan)
         return True
-
-
-def _compiling() -> bool:
-    """Whether the substitution that follows each elimination has been run often enough to be compiled."""
-    return bool(fronts.count_visits.__dict__["plain_seconds"] >= dispatch.PATIENCE)
 
 
 def _by_arc(chain: Chain, values: Floats) -> Floats:
