@@ -14,7 +14,7 @@ from srn.markov.renewal.powers import Powers
 
 MOST_STAGES = 100_000  # a longer Erlang law is taken as a gamma law
 _LAST = 645.0  # a law without an end is followed until it survives with probability exp(-_LAST)
-_HAZARDS = np.array([1e-12, 1e-4, 0.05, 1, 5, 30, 150, _LAST])  # cumulative, at the marks
+_HAZARDS = np.array([1e-18, 1e-4, 0.05, 1, 5, 30, 150, _LAST])  # cumulative, at the marks
 
 
 class Distribution(NamedTuple):
@@ -81,7 +81,9 @@ def _gamma(shape: float, rate: float) -> Distribution:
         ratio = t * (rate / shape)
         return peak * np.exp(shape * (np.log(ratio) - (ratio - 1))) / t
 
-    marks = special.gammainccinv(shape, np.exp(-_HAZARDS)) / rate
+    marks = (
+        np.append(special.gammaincinv(shape, _HAZARDS[:2]), special.gammainccinv(shape, np.exp(-_HAZARDS[2:]))) / rate
+    )
     return Distribution(0, math.inf, lambda t: special.gammaincc(shape, rate * t), density, marks)
 
 

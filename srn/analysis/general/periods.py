@@ -133,7 +133,7 @@ class _Profiles:
         self._numbers, where = np.unique(np.abs(table[:, 3:]), return_inverse=True)
         self._pace, self._worth = where.reshape(-1, 2).T
         self._sign, self._varies = np.where(table[:, 4] < 0, -1, 1), bool(self._numbers.any())
-        self._horizon = max(min(laws[row].marks[-1] for row in held) for held, _, _ in self._factors if held)
+        self._horizon = max(min(float(laws[row].marks[-1]) for row in held) for held, _, _ in self._factors if held)
         self.bounded = any(law.high == self._horizon for law in laws.values())
         self.flat = not self._varies and all(law.low == law.high for law in laws.values())
 

@@ -58,7 +58,7 @@ class Regenerative:
             raise product.error(int(direct.source[direct.worth.nonzero()[0][0]]), message, None, f"{SIMULATE}.")
         self._yields = [Yields.exact(*direct[:3])]
         self._lumped: list[lumping.Lumped] = []
-        self._methods, self._rounding = set[str](), 64 * EPSILON
+        self._methods, self._rounding = set[str](), 512 * EPSILON
         gates = np.flatnonzero(live & (product.role == GATE))
         periods = Periods(product, self._signals, np.flatnonzero(ticking), gates, flows.only(ticking[flows.source]))
         for group in periods.groups():
@@ -115,13 +115,12 @@ class Regenerative:
         """Find the yields of a group, by the method that looks quickest."""
         sizes = np.diff(group.edges).astype(float)
         dense = (powers.seconds(sizes, group.entries) if group.homogeneous else collocation.seconds(sizes)).sum()
-        if dense > DENSE_SECONDS and group.homogeneous and self._counted(periods, group, min(dense, _MOST_SECONDS)):
+        if dense > DENSE_SECONDS and self._swept(periods, group, min(dense, _MOST_SECONDS)):
             return
         if dense > _MOST_SECONDS:
             state = int(periods.between(*group.edges[[0, -1]]).states[0])
-            cause = "rates this fast beside so long a delay" if group.homogeneous else "rates that vary with its age"
-            message = f"a general clock runs over {int(sizes.max()):,} states, which are too many for {cause}, starting"
-            raise self._product.error(state, message, None, f"{SIMULATE}, or give the delay an erlang law.")
+            message = f"rates are too fast for so long a general delay over {int(sizes.max()):,} states, starting"
+            raise self._product.error(state, message, None, f"{SIMULATE}, or make the fastest transitions immediate.")
         solve, method = (powers.solve, "quadrature") if group.homogeneous else (collocation.solve, "collocation")
         self._methods.add(method)
         for first, end in pairwise(group.edges.tolist()):
@@ -130,19 +129,20 @@ class Regenerative:
             self._yields.append(found._replace(row=gates[found.row], column=columns[found.column]))
             progress.report(f"following a general delay: {end:,} states")
 
-    def _counted(self, periods: Periods, group: Group, seconds: float) -> bool:
+    def _swept(self, periods: Periods, group: Group, seconds: float) -> bool:
         from srn.markov.renewal.counting import Counting
+        from srn.markov.renewal.stepping import Stepping
 
         period, gates, columns, states = periods.between(*group.edges[[0, -1]])
-        counting = Counting(period)
-        if not counting.prepare(seconds, self._accuracy):
+        sweeper = (Counting if group.homogeneous else Stepping)(period)
+        if not sweeper.prepare(seconds, self._accuracy):
             return False
-        self._methods.add("uniformisation")
-        self._rounding = max(self._rounding, counting.rounding)
-        if found := counting.rows():
+        self._methods.add(sweeper.method)
+        self._rounding = max(self._rounding, sweeper.rounding)
+        if found := sweeper.rows():
             self._yields.append(found._replace(row=gates[found.row], column=columns[found.column]))
         else:
-            self._lumped.append(lumping.Lumped(counting, gates, columns, states))
+            self._lumped.append(lumping.Lumped(sweeper, gates, columns, states))
         return True
 
     def _settle(self) -> None:
@@ -161,7 +161,7 @@ class Regenerative:
         lower = [u for u in product.origin.net.transitions if u.priority < t.priority and not (u.delay or u.immediate)]
         if not lower:
             return
-        horizon = max(law.marks[-1] for law in product.laws.values())
+        horizon = max(float(law.marks[-1]) for law in product.laws.values())
         edges = np.unique([0, *self._signals.breaks(signal, horizon), horizon])
         if (self._signals.at(np.array([signal]), (edges[:-1] + edges[1:]) / 2) == 0).any():
             states = np.flatnonzero(np.bincount(product.arcs.owners(), product.transition == transition, product.size))

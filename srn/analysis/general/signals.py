@@ -139,7 +139,7 @@ def _changes(switch: Expr, known: dict[Expr, float | None], horizon: float) -> l
         if low < middle < high:
             ranges += [(middle, high), (low, middle)]
         elif not found or low > found[-1] * (1 + 1e-15):
-            found.append(high)
+            found.append(min(low, high, key=lambda age: len(repr(age))))  # the one that was written
         if len(found) > _MOST_BREAKS:
             break
     message = f"this changes too often as the age goes up to {horizon:.3g}, or at ages that cannot be located"

@@ -23,16 +23,19 @@ _STAGES = 8
 _CELLS_AT_ONCE = 1 << 21
 
 
-def tableau(stages: int) -> tuple[Floats, Floats]:
-    """Radau's nodes in (0, 1], and the weights that integrate from 0 to each of them."""
-    series = np.append(np.zeros(stages - 1), [-1.0, 1.0])
+def integration_weights(roots: Floats) -> Floats:
+    """With nodes in [-1, 1] moved to [0, 1], the weights that integrate from 0 to each of them."""
+    integrals = legendre.legval(roots, legendre.legint(np.eye(len(roots)), lbnd=-1))
+    return np.linalg.solve(legendre.legvander(roots, len(roots) - 1).T, integrals).T / 2
+
+
+def _radau_roots() -> Floats:
+    series = np.append(np.zeros(_STAGES - 1), [-1.0, 1.0])
     roots = legendre.legroots(series)
-    roots -= legendre.legval(roots, series) / legendre.legval(roots, legendre.legder(series))
-    integrals = legendre.legval(roots, legendre.legint(np.eye(stages), lbnd=-1))
-    return (roots + 1) / 2, np.linalg.solve(legendre.legvander(roots, stages - 1).T, integrals).T / 2
+    return roots - legendre.legval(roots, series) / legendre.legval(roots, legendre.legder(series))
 
 
-_NODES, _WEIGHTS = tableau(_STAGES)
+_NODES, _WEIGHTS = (_radau_roots() + 1) / 2, integration_weights(_radau_roots())
 
 
 class _Panels(NamedTuple):
@@ -52,7 +55,7 @@ def seconds(size: Ints) -> Floats:
 
 def solve(period: Period, accuracy: float) -> Integral:
     """The outputs from each entry."""
-    first, size = _first_time(period), period.size
+    first, size = first_time(period), period.size
     ends = period.marks[-1] / END_POINTS
     low, high = panels(np.concatenate([[first], period.marks, [] if period.bounded else ends]))
     mesh = _halved(period, low, high, _transfers(period, low, high))
@@ -78,7 +81,7 @@ def solve(period: Period, accuracy: float) -> Integral:
     return integral
 
 
-def _first_time(period: Period) -> float:
+def first_time(period: Period) -> float:
     """A time before which the state is unlikely to change."""
     time = period.marks[0]
     while time > SMALLEST:
@@ -90,6 +93,14 @@ def _first_time(period: Period) -> float:
         "a rate that reads `age`, or a delay's density, is too large near age 0 to be integrated",
         note="Keep the rate finite there, or estimate the measures with `srn simulate`.",
     )
+
+
+def atoms_after(period: Period, high: Floats) -> dict[int, list[Floats]]:
+    """The atoms that follow each panel, given the panels' ends. They may be too close for a panel between them."""
+    atoms: dict[int, list[Floats]] = {}
+    for time, masses in period.atoms.items():
+        atoms.setdefault(int(np.searchsorted(high, time, side="right")) - 1, []).append(masses)
+    return atoms
 
 
 def _halved(period: Period, low: Floats, high: Floats, whole: Floats) -> _Panels:
@@ -135,11 +146,11 @@ def _chained(first: Floats, second: Floats) -> Floats:
 
 def _with_atoms(period: Period, high: Floats, transfers: Floats) -> Floats:
     size, transfers = period.size, transfers.copy()
-    for time, masses in period.atoms.items():
-        panel = np.searchsorted(high, time, side="right") - 1
-        handed = np.eye(size) + period.handovers.dense(masses, size, size)
-        jump = np.hstack([handed, period.outputs.dense(masses, size, period.columns)])
-        transfers[panel] = _chained(transfers[panel], jump)
+    for panel, atoms in atoms_after(period, high).items():
+        for masses in atoms:
+            handed = np.eye(size) + period.handovers.dense(masses, size, size)
+            jump = np.hstack([handed, period.outputs.dense(masses, size, period.columns)])
+            transfers[panel] = _chained(transfers[panel], jump)
     return transfers
 
 

@@ -41,7 +41,9 @@ class _Walk(NamedTuple):
 
 
 class Counting:
-    """Call `prepare` first."""
+    """A `lumping.Sweeper`."""
+
+    method = "uniformisation"
 
     def __init__(self, period: Period) -> None:
         self.period, size, moves = period, period.size, period.moves
@@ -50,7 +52,7 @@ class Counting:
         inner = moves.only(moves.column < size)
         # Moves are outputs too, in columns after the others, for `flows`.
         flows = Terms(inner.row, inner.column + period.columns, inner.weight, np.full(len(inner.row), period.alive))
-        terms = Terms(*map(np.concatenate, zip(period.outputs, flows, strict=True)))
+        terms = Terms.joined([period.outputs, flows])
         self._profiles = len(period.constant)
         uses, self._use = np.unique(terms.row * self._profiles + terms.profile, return_inverse=True)
         self._terms = terms
@@ -64,7 +66,7 @@ class Counting:
         )
         self._step_work = 3 * size + len(inner.row) + len(uses)
         self._weights = np.zeros((0, self._profiles))
-        self.rounding = 0.0  # relative, of each result
+        self.rounding = self.mean_length = 0.0
 
     def prepare(self, seconds: float, accuracy: float) -> bool:
         """Find the weights of the jumps, unless solving is likely to take longer than `seconds`."""
@@ -78,7 +80,8 @@ class Counting:
 
         def weigh(times: Floats, amounts: Floats) -> Floats:
             counts = ([_counted(self._pace * time, steps, False) for time in panel] for panel in times.tolist())
-            return np.array([np.array(each).T @ amount for each, amount in zip(counts, amounts, strict=True)])
+            pairs = zip(counts, amounts * ~period.constant, strict=True)
+            return np.array([np.array(each).T @ amount for each, amount in pairs])
 
         if period.flat:
             horizon = period.marks[-1:]
@@ -91,15 +94,10 @@ class Counting:
             self.rounding = float((np.abs(weights - rough) / (weights + 1e-250)).max())
         self._weights = weights[: np.flatnonzero((weights > SMALLEST).any(1))[-1] + 1]
         self.rounding += EPSILON * float(np.arange(len(weights)) @ weights.sum(1) / weights.sum() + 16)
+        self.mean_length = float(weights[:, period.alive].sum())
         return True
 
-    @property
-    def mean_length(self) -> float:
-        """Of the period, if no move ends it."""
-        return float(self._weights[:, self.period.alive].sum())
-
     def rows(self) -> Yields | None:
-        """The outputs from each entry, unless there are so many that iterating on `flows` is better."""
         entries, outputs = self.period.entries, self.period.outputs
         found = {k: self._amounts(entries[k : k + 1], np.ones(1)) for k in {0, len(entries) // 2, len(entries) - 1}}
         share = np.mean([len(uses) for uses, _ in found.values()]) / len(self._walk.amount) * len(entries)
@@ -118,8 +116,7 @@ class Counting:
         rows = (by_use @ sparse.csr_array((outputs.weight, cells), (count, self.period.columns))).tocoo()
         return Yields.exact(rows.row, rows.col, rows.data)
 
-    def flows(self, visits: Floats) -> Yields:
-        """What each state yields, given the visits to each entry. Moves follow the outputs, with a column a state."""
+    def flows(self, visits: Floats, checked: bool) -> Yields:
         uses, amounts = self._amounts(self.period.entries[visits > 0], visits[visits > 0])
         amount = np.zeros(len(self._walk.amount))
         amount[uses] = amounts

@@ -9,7 +9,7 @@ outright each time, so slow modes and weak coupling do not slow the iteration.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,10 +17,7 @@ from srn import progress
 from srn.errors import AnalysisError
 from srn.jit import Floats, Ints
 from srn.markov.renewal.embedded import Embedded
-from srn.markov.renewal.period import SMALLEST, Yields
-
-if TYPE_CHECKING:
-    from srn.markov.renewal.counting import Counting
+from srn.markov.renewal.period import SMALLEST, Period, Yields
 
 RAREST = 1e-190  # rarer visits, beside the commonest, are not followed
 _FLOOR = 1e-240
@@ -29,10 +26,31 @@ _DEPTH = 8  # earlier steps that each new one is combined with
 _INSTANT = 1e-30  # of a period's mean length: the time spent in the node of an entry
 
 
+class Sweeper(Protocol):
+    """A sparse method for one period."""
+
+    method: str
+    period: Period
+    rounding: float  # relative, in each result
+    mean_length: float  # of the period, if no move ends it
+
+    def prepare(self, seconds: float, accuracy: float) -> bool:
+        """Get ready, unless solving is likely to take longer than `seconds`."""
+
+    def rows(self) -> Yields | None:
+        """The outputs from each entry, unless there are so many that iterating on `flows` is better."""
+
+    def flows(self, visits: Floats, checked: bool) -> Yields:
+        """What each state yields, given the visits to each entry. Moves follow the outputs, with a column a state.
+
+        Unless `checked`, rough values are not needed.
+        """
+
+
 class Lumped(NamedTuple):
     """A period, and the nodes of its entries, of its outputs and of its states."""
 
-    counting: Counting
+    sweeper: Sweeper
     entries: Ints
     outputs: Ints
     states: Ints
@@ -46,8 +64,10 @@ def settle(
     bounds = np.cumsum([len(period.entries) for period in periods])[:-1]
     recurs = np.zeros(time_column, np.bool_)
 
-    def yields_of(visits: Floats) -> list[Yields]:
-        return [_yields(*pair, recurs, time_column) for pair in zip(periods, np.split(visits, bounds), strict=True)]
+    def yields_of(visits: Floats, checked: bool = False) -> list[Yields]:
+        return [
+            _yields(*pair, recurs, time_column, checked) for pair in zip(periods, np.split(visits, bounds), strict=True)
+        ]
 
     def improved(yields: list[Yields]) -> tuple[Floats, Ints]:
         visits, recurring = embed(yields).visits()
@@ -56,19 +76,19 @@ def settle(
             visits[group] /= visits[group].max(initial=SMALLEST)
         return np.log(np.maximum(visits, _FLOOR)), recurring
 
-    reached = embed(yields_of(np.ones(len(entries)))).reached[entries]
-    guess, recurs = improved(yields_of(1.0 * reached))
+    even = yields_of(np.ones(len(entries)))
+    reached = embed(even).reached[entries]
+    guess, recurs = improved(even)
     history: list[tuple[Floats, Floats]] = []
     for iteration in range(_MOST_ITERATIONS):
-        yields = yields_of(np.exp(guess) * reached)
-        image, recurs = improved(yields)
+        image, recurs = improved(yields_of(np.exp(guess) * reached))
         followed = np.maximum(image, guess) > np.log(RAREST)
         history = [*history[-_DEPTH:], (image, image - guess)]
         better = np.clip(_extrapolated(history, followed), np.log(_FLOOR), 100)
         error = 4 * float(np.abs([image - guess, better - guess])[:, followed].max(initial=0))
         progress.report(f"iterating on a general delay: step {iteration + 1}, change {error:.0e}")
         if error <= tolerance:
-            return yields, error
+            return yields_of(np.exp(guess) * reached, checked=True), error
         guess = better
     raise AnalysisError(
         f"iterating over the {len(entries):,} markings in which a general delay starts does not reach the tolerance",
@@ -76,17 +96,17 @@ def settle(
     )
 
 
-def _yields(period: Lumped, visits: Floats, recurs: Ints, time_column: int) -> Yields:
+def _yields(period: Lumped, visits: Floats, recurs: Ints, time_column: int, checked: bool) -> Yields:
     """A state that recurs takes its rates from the entries that recur, and any other from the rest."""
     columns, parts = np.append(period.outputs, period.states), []
     for recurring in (True, False):
         if (own := visits * (recurs[period.entries] == recurring)).any():
-            row, column, value, *_ = period.counting.flows(own)
+            row, column, value, rough, _ = period.sweeper.flows(own, checked)
             kept = (recurs[period.states[row]] == recurring) & (value > 0)
-            parts.append(Yields.exact(period.states[row[kept]], columns[column[kept]], value[kept]))
-    instant = _INSTANT * period.counting.mean_length
+            parts.append(Yields.exact(period.states[row[kept]], columns[column[kept]], value[kept], rough[kept]))
+    instant = _INSTANT * period.sweeper.mean_length
     ones = np.ones(len(period.entries))
-    parts.append(Yields.exact(period.entries, period.states[period.counting.period.entries], ones))
+    parts.append(Yields.exact(period.entries, period.states[period.sweeper.period.entries], ones))
     parts.append(Yields.exact(period.entries, np.full(len(ones), time_column), instant * ones))
     return Yields.joined(parts)
 

@@ -24,6 +24,10 @@ class Terms(NamedTuple):
     def only(self, chosen: Ints | slice) -> Terms:
         return Terms(*(part[chosen] for part in self))
 
+    @staticmethod
+    def joined(parts: list[Terms]) -> Terms:
+        return Terms(*map(np.concatenate, zip(*parts, strict=True)))
+
     def dense(self, profiles: Floats, rows: int, columns: int) -> Floats:
         """A matrix for each vector of the profiles' values, which lie along the last axis."""
         values = profiles.reshape(-1, profiles.shape[-1])[:, self.profile] * self.weight
@@ -54,10 +58,6 @@ class Period(NamedTuple):
     marks: Floats  # ascending times at which profiles jump or change much; the last is the horizon
     bounded: bool  # whether all profiles end at the horizon, where they otherwise fade
 
-    @property
-    def homogeneous(self) -> bool:
-        return not len(self.handovers.row) and bool(self.constant[self.moves.profile].all())
-
 
 class Integral(NamedTuple):
     """Where an integral diverges, it grows like `value * t ** growth`."""
@@ -77,8 +77,8 @@ class Yields(NamedTuple):
     growth: Floats
 
     @staticmethod
-    def exact(row: Ints, column: Ints, value: Floats) -> Yields:
-        return Yields(row, column, value, value, np.full(len(value), FINITE))
+    def exact(row: Ints, column: Ints, value: Floats, rough: Floats | None = None) -> Yields:
+        return Yields(row, column, value, value if rough is None else rough, np.full(len(value), FINITE))
 
     @staticmethod
     def of(integral: Integral) -> Yields:

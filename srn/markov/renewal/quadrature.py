@@ -17,7 +17,7 @@ Weigh = Callable[[Floats, Floats], Floats]
 MOST_ROUNDS = 60
 MOST_PANELS = 4000
 NEAR_ZERO = 1e-24  # of the first mark
-END_POINTS = np.array([4.0, 2.0, 1.0])
+END_POINTS = np.array([256.0, 16.0, 1.0])
 _NEGLIGIBLE = 1e-290
 _FLAT = 1e-13  # a power of time that rounding cannot tell from 0
 _STRIDES = np.array([1.5, 4, 9, 20, 45, 100, 220])
@@ -64,7 +64,7 @@ def panels(marks: Floats) -> tuple[Floats, Floats]:
     """The ends of panels between the marks, which widen away from them."""
     marks = np.unique(marks)
     low, high = marks[:-1, None], marks[1:, None]
-    fits = 2 * _STRIDES < np.log(high) - np.log(low)
+    fits = np.log(high) - np.log(low) > 2 * _STRIDES
     factors = np.exp(_STRIDES * fits)
     edges = np.unique(np.concatenate([low * factors, high / factors, low, high], axis=None))
     wide = edges[1:] > edges[:-1] * (1 + 8 * EPSILON)
@@ -103,7 +103,7 @@ def extended(integral: Integral, times: Floats, rates: Floats) -> Integral:
     if not matters.any():
         return integral
     with np.errstate(all="ignore"):
-        earlier, decay = np.log2(rates[:2] / rates[1:])
+        earlier, decay = np.log(rates[:2] / rates[1:]) / np.log(END_POINTS[1])
         endless = matters & (decay < _FLAT) & (decay < earlier + _FLAT)
         power = np.maximum(-decay, 0) if times[2] > times[0] else np.inf
         factor = np.clip(rates[2] / times[2] ** power, SMALLEST, 1 / SMALLEST)

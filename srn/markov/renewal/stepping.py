@@ -1,0 +1,138 @@
+"""A large period whose rates vary with time, by Gauss collocation with sparse products only.
+
+On each panel, adding the fastest rate to the diagonal leaves nothing negative, and the solution is then a sum of
+repeated integrals, one for each jump, as in uniformisation.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
+
+from srn import progress
+from srn.jit import Floats
+from srn.markov.chain import EPSILON
+from srn.markov.renewal.collocation import atoms_after, first_time, integration_weights
+from srn.markov.renewal.period import SMALLEST, Period, Terms, Yields
+from srn.markov.renewal.quadrature import MOST_ROUNDS, divisible, middles, nodes_of, panels, too_far
+
+MOST_ROWS = 12  # with more entries, iterating on `flows` is quicker
+_FINE, _ROUGH, _PROBING = 20, 16, 8  # numbers of nodes
+_JUMPS = 8.0  # in a panel, at the fastest rate
+_MOST_JUMPS = 70
+_TINY = 1e-270  # far enough from underflow, which is slow
+
+
+def _rule(count: int) -> tuple[Floats, Floats, Floats]:
+    """Gauss's nodes in (0, 1), their weights, and the weights that integrate from 0 to each node."""
+    roots, weights = legendre.leggauss(count)
+    return (roots + 1) / 2, weights / 2, integration_weights(roots)
+
+
+class Stepping:
+    """A `lumping.Sweeper`."""
+
+    method = "stepping"
+
+    def __init__(self, period: Period) -> None:
+        self.period, size, moves = period, period.size, period.moves
+        count, inner = len(period.constant), moves.only(moves.column < size)
+        # Moves are outputs too, in columns after the others. Their profiles follow too, times the chance to be alive.
+        flows = Terms(inner.row, inner.column + period.columns, inner.weight, inner.profile + count)
+        self._terms = Terms.joined([period.outputs, flows])
+        self._leaving = sparse.csr_array((moves.weight, (moves.row, moves.profile)), (size, count))
+        jumps = Terms.joined([inner, period.handovers])
+        fixed, self._varying = jumps.only(period.constant[jumps.profile]), jumps.only(~period.constant[jumps.profile])
+        self._fixed = sparse.csr_array((fixed.weight, (fixed.column, fixed.row)), (size, size))
+        cells = self._varying.column, np.arange(len(self._varying.row))
+        self._arriving = sparse.csr_array((self._varying.weight, cells), (size, len(self._varying.row)))
+        self._panel_seconds = 4e-3 + 2e-6 * (3 * size + len(fixed.row) + 3 * len(self._varying.row))
+        self._low = self._high = np.empty(0)
+        self._lumps = len(period.entries) > MOST_ROWS and not len(period.handovers.row)
+        self.rounding = self.mean_length = 0.0
+
+    def prepare(self, seconds: float, accuracy: float) -> bool:
+        """Choose the panels, unless solving is likely to take longer than `seconds`."""
+        period = self.period
+        first, horizon = first_time(period), period.marks[-1]
+        sweeps = MOST_ROWS if self._lumps else len(period.entries)
+        low, high = panels(np.append(first, period.marks))
+        for _ in range(MOST_ROUNDS):
+            if len(low) * sweeps * self._panel_seconds > seconds:
+                return False
+            middle = middles(low, high)
+            whole, left, right = (self._integrals(*ends) for ends in ((low, high), (low, middle), (middle, high)))
+            jumps = np.array([(self._leaving @ each).max() for each in whole])
+            again = too_far((left + right - whole)[:, None], whole.sum(0), accuracy) | (jumps > _JUMPS / 1.4)
+            # States that take several jumps to reach fill up like high powers of time.
+            again |= (high > 2 * low) & ((np.cumsum(jumps) > 0.01 * min(1, jumps.sum())) | (high > horizon / 100))
+            if not (again := again & divisible(low, high)).any():
+                break
+            low, high = np.sort(np.append(low, middle[again])), np.sort(np.append(high, middle[again]))
+        self._low, self._high, total = low, high, whole.sum(0)
+        self.mean_length, self.rounding = total[period.alive], EPSILON * (1000 + 4 * jumps.sum())
+        # An arc that shuts is open from some entries and not from others, which lumping their flows would confuse.
+        shut = (whole == 0) & (np.cumsum(whole, axis=0) > 0) & (whole[:, [period.alive]] > 1e-250)
+        self._lumps &= not shut.any()
+        ends, used = np.array([first, horizon])[: 2 - period.bounded], period.outputs.profile
+        missed = (period.profiles(ends) * ends[:, None] > accuracy * total)[:, used].any()
+        return not missed and (self._lumps or len(low) * len(period.entries) * self._panel_seconds <= seconds)
+
+    def rows(self) -> Yields | None:
+        if self._lumps:
+            return None
+        period, parts = self.period, []
+        for entry, visits in enumerate(np.eye(len(period.entries))):
+            found = self.flows(visits, checked=True)
+            value, rough = (np.bincount(found.column, each)[: period.columns] for each in (found.value, found.rough))
+            columns = np.flatnonzero(value > SMALLEST)
+            parts.append(Yields.exact(np.full(len(columns), entry), columns, value[columns], rough[columns]))
+        return Yields.joined(parts)
+
+    def flows(self, visits: Floats, checked: bool) -> Yields:
+        value = self._swept(visits, _FINE)
+        return Yields.exact(
+            self._terms.row, self._terms.column, value, self._swept(visits, _ROUGH) if checked else None
+        )
+
+    def _integrals(self, low: Floats, high: Floats) -> Floats:
+        shares, weights, _ = _rule(_PROBING)
+        times, scales = nodes_of(low, high, shares)
+        return np.einsum("pn,pnk->pk", scales * weights, self.period.profiles(times))
+
+    def _swept(self, visits: Floats, nodes: int) -> Floats:
+        """The integral of each term."""
+        period, terms, rule = self.period, self._terms, _rule(nodes)
+        shares, weights, _ = rule
+        state, amounts = np.bincount(period.entries, visits, period.size), np.zeros(len(terms.row))
+        atoms = atoms_after(period, self._high)
+        for panel, (times, scales) in enumerate(zip(*nodes_of(self._low, self._high, shares), strict=True)):
+            profiles = period.profiles(times).T
+            state, stages = self._step(state, profiles * scales, scales, rule)
+            both = np.vstack([profiles, profiles * profiles[period.alive]]) * (scales * weights)
+            amounts += np.einsum("tn,tn->t", stages[terms.row], both[terms.profile])
+            for masses in atoms.get(panel, ()):
+                amounts += state[terms.row] * np.append(masses, 0 * masses)[terms.profile]
+                state = state + self._arriving @ (state[self._varying.row] * masses[self._varying.profile])
+            progress.report(f"following a general delay: {panel / len(self._low):.0%}")
+        return np.abs(amounts * terms.weight)
+
+    def _step(
+        self, state: Floats, profiles: Floats, scales: Floats, rule: tuple[Floats, Floats, Floats]
+    ) -> tuple[Floats, Floats]:
+        """The state at the end of a panel, and at its nodes."""
+        shares, weights, integrals = rule
+        leaving, varying = self._leaving @ profiles, profiles[self._varying.profile]
+        pace = leaving.max()
+        term = np.outer(state, np.ones(len(shares)))
+        stay, stages, state = pace - leaving, term.copy(), state.copy()
+        for _ in range(_MOST_JUMPS):
+            slope = term * stay + (self._fixed @ term) * scales + self._arriving @ (term[self._varying.row] * varying)
+            term, gained = slope @ integrals.T, slope @ weights
+            stages += term
+            state += gained
+            if (np.abs(gained) <= EPSILON * np.abs(state) + _TINY).all():
+                break
+        state[np.abs(state) < _TINY] = 0
+        return state * np.exp(-pace), stages * np.exp(-pace * shares)
