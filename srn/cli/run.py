@@ -43,14 +43,14 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _source(path: str) -> Source:
-    """Labels in a legacy code page are taken as Latin-1, which keeps different names apart."""
+    """A file in a legacy code page is taken as Windows-1252, which keeps different names apart."""
     data = formats.read_bytes(path)
-    source = language.decode(data, path)
-    return language.decode(data.decode("latin-1").encode(), path) if _is_legacy(data) else source
-
-
-def _is_legacy(data: bytes) -> bool:
-    return b"\0" not in data and "\ufffd" in data.decode(errors="replace") and not data.startswith(codecs.BOM_UTF8)
+    if b"\0" not in data:
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            data = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace").encode()
+    return language.decode(data, path)
 
 
 def _report(finished: Run, printed: str) -> dict[str, object]:

@@ -148,6 +148,16 @@ def test_encodings(run, encoding):
     assert "VALUE: café = 1" in run(text.encode(encoding)).out
 
 
+def test_a_comment_in_any_code_page(run):
+    assert run(b'// \x85 \x81\xb4\xeb\xb1\xe2 (\nvoid net() {} void ac_final() { pr_value("", 1); }').values == [1]
+
+
+def test_a_callback_may_use_a_global_as_scratch_space(model):
+    top = "int i = 2; int g() { for (i = 0; i < 2; i++) ; return i; }"
+    outcome = model('solve(1); i = 0; solve(INFINITY); pr_expected("", up);', 'UNIT guard("fix", g);', top)
+    assert (outcome.values, outcome.err) == ([0.75], "")
+
+
 def test_printf(model):
     final = r"""printf("%5d|%-5d|%05.1f|%e|%g|%s|%.2s|%c|%x|%%|%*ld|%+d\n", 1, 2, 3.14159, 1e5, 1e-5, "a", "bcd", 65,
     255, 3, 7L, 8); fprintf(stderr, "%lf\n", 1.0 / 0); fputs("%d", stdout); putchar('!'); fflush(stdout);"""

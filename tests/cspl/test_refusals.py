@@ -74,6 +74,8 @@ def test_unsupported_call(model, name):
         ('void ac_init() { bind("x", 2); }', "unknown parameter `x`"),
         ("void ac_init() { solve(-1); }", "0 or more"),
         ("void ac_reach() { solve(1); }", "`ac_reach`"),
+        ("void options() { solve(1); }", "`options`"),
+        ("void ac_reach() { expected(up); }", "call `solve` first"),
     ],
 )
 def test_invalid_program(model, top, message):
@@ -98,6 +100,7 @@ def test_invalid_program(model, top, message):
         ('parm("x"); rateval("t", 1); useparm("t", "x");', "call `bind`"),
         ('parm("x"); ratefun("t", up); useparm("t", "x");', "`useparm` is not supported"),
         ('unifval("t", 0, 1); policy("t", PRI);', "`PRI`"),
+        ('priority("fix", 1); priority("fix", 2);', "twice"),
     ],
 )
 def test_invalid_net(model, call, message):
@@ -138,6 +141,12 @@ def test_a_callback_cannot_change_the_counter_of_the_main_loop(model):
     outcome = model(f"for (i = 0; i < 3; i++) {{ {REWARD} }}", top=top)
     assert outcome.status == 2
     assert "a callback changes `i`" in outcome.err
+
+
+def test_what_spnp_does_is_not_known(model):
+    refused(model(REWARD, 'UNIT detval("t", 1);', 'double r() { return rate("t"); }'), 1, "general delay")
+    top = "void options() { fopt(FOP_ABS_RET_M0, 1); }"
+    refused(model('solve(1); pr_mtta("");', top=top), 6, "no marking is absorbing")
 
 
 def test_a_guard_cannot_depend_on_itself(model):

@@ -65,11 +65,12 @@ class Callbacks:
         if key not in self._traces or not is_current(self._traces[key].consulted):
             self._traces[key] = self._trace(function, kind, where, span)
         trace = self._traces[key]
-        self.interpreter.budget.spend(1 + (len(trace.consulted) + len(trace.spoiled)) // 4)
+        self.interpreter.budget.spend(1 + (len(trace.consulted) + len(trace.written)) // 4)
         self.consulted |= trace.consulted
         self.paths.depend_on(trace)
-        for block, offset in trace.spoiled:
-            block.values[offset] = shared_state(block)
+        for (block, offset), value in trace.written.items():
+            if block.values[offset] != value:
+                block.values[offset] = shared_state(block)
         return trace.value
 
     def _trace(self, function: Function, kind: Scalar, where: Where, span: Span | None) -> Trace:

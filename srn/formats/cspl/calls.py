@@ -39,6 +39,7 @@ class Calls:
                 return self.paths.each(arguments[k], lambda plain: self.call(function, [*before, plain, *after]))
         if len(self._active) >= limits.CALLS:
             raise Fault(f"the recursion of `{function.name}` goes past the limit of {limits.CALLS} calls")
+        self.paths.budget.spend(10)
         self._active.append(function)
         try:
             result = self.paths.catching("return", lambda: self._enter(function, arguments))

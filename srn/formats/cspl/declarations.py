@@ -9,7 +9,7 @@ from pycparser import c_ast
 
 from srn.errors import ModelError
 from srn.formats.cspl import limits
-from srn.formats.cspl.arithmetic import COMPARISONS, SHIFTS
+from srn.formats.cspl.arithmetic import COMPARISONS
 from srn.formats.cspl.syntax import is_string, number_literal, string_bytes
 from srn.formats.cspl.values import (
     CHAR,
@@ -169,9 +169,7 @@ class Declarations:
                 return PointerTo(self.type_of(node.expr, scope))
             case c_ast.UnaryOp(op=op) | c_ast.BinaryOp(op=op) if op in COMPARISONS or op in ("!", "&&", "||"):
                 return INT
-            case c_ast.UnaryOp(expr=operand) | c_ast.BinaryOp(left=operand) if node.op in SHIFTS or not _is_binary(
-                node
-            ):
+            case c_ast.UnaryOp(expr=operand) | c_ast.BinaryOp(op="<<" | ">>", left=operand):
                 return self._common(operand, operand, scope)
             case c_ast.BinaryOp(left=a, right=b) | c_ast.TernaryOp(iftrue=a, iffalse=b):
                 return self._common(a, b, scope)
@@ -192,10 +190,6 @@ class Declarations:
         if isinstance(a, Scalar) and isinstance(b, Scalar):
             return VOID if VOID in (a, b) else common(a, b)
         return b if isinstance(a, Scalar) else a
-
-
-def _is_binary(node: c_ast.Node) -> bool:
-    return isinstance(node, c_ast.BinaryOp)
 
 
 def decayed(kind: Type) -> Type:

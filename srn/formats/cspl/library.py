@@ -12,15 +12,17 @@ from typing import Any
 from srn.errors import ModelError
 from srn.formats.cspl import limits
 from srn.formats.cspl.arithmetic import is_symbolic
+from srn.formats.cspl.headers import STDERR, STDOUT
 from srn.formats.cspl.interpreter import Interpreter
 from srn.formats.cspl.values import (
     CHAR,
     DOUBLE,
-    FALSE,
     INT,
     LONG,
+    NOTHING,
     SIZE,
     UNSIGNED,
+    VOID,
     Function,
     Number,
     Pointer,
@@ -53,8 +55,12 @@ def builtin(name: str, result: Type, takes: str, run: Callable[..., Any]) -> Fun
 
 
 class Library:
-    def __init__(self, interpreter: Interpreter, warn: Callable[[str], None]) -> None:
-        self.interpreter, self.arithmetic, self.warn = interpreter, interpreter.arithmetic, warn
+    """`show` is told whether a text is for standard error, and how to make it."""
+
+    def __init__(
+        self, interpreter: Interpreter, warn: Callable[[str], None], show: Callable[[bool, Callable[[], str]], None]
+    ) -> None:
+        self.interpreter, self.arithmetic, self.warn, self.show = interpreter, interpreter.arithmetic, warn, show
 
     def functions(self) -> Iterator[Function]:
         for name, op in (_UNARY | _BINARY).items():
@@ -78,6 +84,20 @@ class Library:
         yield builtin("strcat", _STRING, "ps", self._strcat)
         yield builtin("sprintf", INT, "ps#", lambda target, *rest: self._snprintf(target, None, *rest))
         yield builtin("snprintf", INT, "pIs#", self._snprintf)
+        yield builtin("printf", VOID, "s*", partial(self._print, STDOUT))
+        yield builtin("fprintf", VOID, "ps*", self._print)
+        yield builtin("puts", VOID, "*", lambda *text: self._print(STDOUT, "%s\n", *text))
+        yield builtin("putchar", VOID, "*", partial(self._print, STDOUT, "%c"))
+        yield builtin("fputs", VOID, "sp", lambda text, stream: self._print(stream, text.replace("%", "%%")))
+        yield builtin("fflush", VOID, "p", lambda stream: None)
+
+    def _print(self, stream: Value, pattern: str, *values: Value) -> None:
+        if stream not in (STDOUT, STDERR):
+            raise ModelError("a model can print only to `stdout` and `stderr`")
+        if self.interpreter.paths.tracing:
+            self.warn("printing from a callback is left out, since callbacks are not run marking by marking")
+        else:
+            self.show(stream == STDERR, lambda: self._formatted(pattern, values))
 
     def _operator(self, kind: Scalar, op: str, *operands: Number) -> Number:
         arithmetic = self.arithmetic
@@ -111,12 +131,12 @@ class Library:
         return self.interpreter.paths.each_text(target, lambda start: self._put(target, _encoded(start + text)))
 
     def _snprintf(self, target: Value, size: int | None, pattern: str, *values: Value) -> int:
-        text = _encoded(self.formatted(pattern, values))
+        text = _encoded(self._formatted(pattern, values))
         if size != 0:
             self._put(target, text if size is None else text[: size - 1])
         return len(text)
 
-    def formatted(self, pattern: str, values: Sequence[Value]) -> str:
+    def _formatted(self, pattern: str, values: Sequence[Value]) -> str:
         """What `printf` prints, given plain values."""
         rest = iter(values)
 
@@ -149,7 +169,12 @@ class Library:
         """The letter and value for Python's `%`."""
         if letter == "s":
             texts: list[str] = []
-            self.interpreter.paths.each_text(value, lambda text: texts.append(text) or FALSE)  # type: ignore[func-returns-value]
+
+            def keep(text: str) -> Value:
+                texts.append(text)
+                return NOTHING
+
+            self.interpreter.paths.each_text(value, keep)
             if len(texts) != 1:
                 raise ModelError("`%s` cannot take a string that depends on the marking")
             return letter, texts[0]

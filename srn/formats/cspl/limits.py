@@ -5,7 +5,7 @@ from srn.model.limits import NESTING
 
 SOURCE = 2_000_000  # characters in the file
 EXPANSION = 5_000_000  # characters handled in expanding its macros
-STEPS = 10_000_000  # expressions and statements evaluated
+STEPS = 10_000_000  # an expression or a statement is one, and slower work counts as several
 CALLS = 200  # calls in progress at once
 ARRAY = 1_000_000  # elements of one array
 FIELD = 10_000  # width or precision of one `printf` field
@@ -15,7 +15,9 @@ MEASURES = 5_000  # stated by a model that is read as a net
 NODES = 300_000  # operations in all the expressions made from callbacks
 DEPTH = NESTING - 30  # of one such expression; the rest is left for joining its paths
 LOOP_DEPTH = 80  # of the variables in a loop that the marking ends; the rest is left for what follows it
-FIRST_REACH, LAST_REACH = 50, 3_200  # rounds of a loop, or values of a number, that the marking may decide
+# The rounds of a loop, or values of a number, that the marking may decide. A run that explores the markings starts
+# low and goes further as it needs to; anything else has the fixed reach. Both grow with the initial tokens.
+FIRST_REACH, FIXED_REACH, LAST_REACH = 4, 50, 3_200
 TOKENS = 1_000_000  # arithmetic that cannot overflow with this many tokens in each place needs no check
 PYTHON_FRAMES = 20_000
 

@@ -59,7 +59,7 @@ class Exit(NamedTuple):
 class Trace(NamedTuple):
     value: Expr
     consulted: dict[Cell, Value]  # the cells that it read, of those that outlive it
-    spoiled: list[Cell]  # and those that it changed
+    written: dict[Cell, Value]  # and those that it wrote
 
 
 def shared_state(block: Block) -> Unknown:
@@ -71,7 +71,7 @@ def shared_state(block: Block) -> Unknown:
 class Paths:
     def __init__(self, arithmetic: Arithmetic) -> None:
         self.arithmetic, self.algebra, self.budget = arithmetic, arithmetic.algebra, arithmetic.algebra.budget
-        self.reach = limits.FIRST_REACH
+        self.reach = limits.FIXED_REACH
         self.exits: list[Exit] = []
         self.serial = 1
         self.tentative: set[Expr] = set()  # parameters that a callback may ask to have replaced by their values
@@ -116,10 +116,8 @@ class Paths:
             value = self._attempt(action)
             arms = [(taken.condition, taken.value) for taken in self.exits] + ([(ONE, value)] if value else [])
             result = self.algebra.first([(condition, self._expr(value)) for condition, value in arms])
-            written = self._written.items()
-            spoiled = [(b, k) for (b, k), value in written if b.serial < self._older and b.values[k] != value]
-            self._consulted |= {(b, k): value for (b, k), value in written if b.serial == 0 and b.values[k] == value}
-            return Trace(result, self._consulted, spoiled)
+            left = {cell: value for cell, value in self._written.items() if cell[0].serial < self._older}
+            return Trace(result, self._consulted, left)
         finally:
             self.exits, self._written, self._consulted, self._older = outer
 
@@ -169,7 +167,7 @@ class Paths:
         if type(condition) is not Expr:
             return yes() if condition else no()
         self.settle(condition)
-        self.budget.spend(len(self._written) // 16)
+        self.budget.spend(20 + len(self._written) // 16)
         before, serial, otherwise = self._written, self.serial, ONE
         self._written = dict(before)
         arms = self._arm(yes, condition, condition)

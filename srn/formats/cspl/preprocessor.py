@@ -23,6 +23,7 @@ _TOKEN = re.compile(
     |(?P<CPP_ID>[A-Za-z_]\w*)
     |(?P<CPP_STRING>"(?:[^"\\\n]|\\.)*")
     |(?P<CPP_CHAR>'(?:[^'\\\n]|\\.)*')
+    |(?P<quote>["'][^\n]*)
     |(?P<CPP_DPOUND>\#\#)
     |(?P<other>\.\.\.|<<=|>>=|->|\+\+|--|<<|>>|&&|\|\||[-+*/%&|^<>=!]=|.)""",
     re.VERBOSE | re.DOTALL | re.ASCII,
@@ -66,9 +67,12 @@ def _tokens(text: str, place: Callable[[int, int], Span]) -> Iterator[_Token]:
         kind, value, span = str(match.lastgroup), match[0], place(*match.span())
         if kind == "unclosed":
             raise ModelError("this comment is never closed", span)
-        if kind != "splice":
-            blank = kind == "CPP_WS" and value != "\n"
-            yield _Token(kind, " " if blank else re.sub(_SPLICE, "", value) if "\n" in value else value, span, line)
+        if kind == "CPP_WS":
+            yield _Token(kind, value if value == "\n" else " ", span, line)
+        elif kind == "quote":  # never closed, which is no error in a part that `#if` leaves out
+            yield _Token(kind, value[0], span, line)
+        elif kind != "splice":
+            yield _Token(kind, re.sub(_SPLICE, "", value), span, line)
         line += value.count("\n")
 
 
@@ -111,6 +115,10 @@ class _Preprocessor(pcpp.Preprocessor):
         if self.left < 0:
             raise ModelError(f"macros expand past the limit of {limits.EXPANSION:,} characters", self.place)
         return expanded
+
+    def collect_args(self, tokens: list[_Token], *rest: Any) -> Any:
+        self.left -= len(tokens) // 100  # pcpp has copied all that follows the macro
+        return super().collect_args(tokens, *rest)
 
     def macro_expand_args(self, macro: Any, args: list[list[_Token]]) -> list[_Token]:
         """Charge for every copy of the arguments before the copies are made."""

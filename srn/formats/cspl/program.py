@@ -17,7 +17,7 @@ from srn.formats.cspl import limits
 from srn.formats.cspl.blueprint import Blueprint, Drafter, check_structure
 from srn.formats.cspl.callbacks import Callbacks, Where, is_current
 from srn.formats.cspl.checks import check
-from srn.formats.cspl.headers import CONSTANTS, STDERR, STDOUT
+from srn.formats.cspl.headers import CONSTANTS
 from srn.formats.cspl.interpreter import Interpreter
 from srn.formats.cspl.library import Library, builtin
 from srn.formats.cspl.options import Options
@@ -84,11 +84,11 @@ class Program(ABC):
         self.warnings = {warning.message: warning for warning in model.warnings}
         self.interpreter = interpreter = Interpreter(CONSTANTS)
         self.algebra, self.arithmetic, self.paths = interpreter.algebra, interpreter.arithmetic, interpreter.paths
-        self.library = Library(interpreter, self.warn)
+        library = Library(interpreter, self.warn, self.show_printed)
         self.structure = Structure(self.arithmetic, self.warn)
         self.callbacks = Callbacks(interpreter, self.structure, self.warn)
         self.options = Options(self.warn)
-        for part in (self.library, self.structure, self.callbacks, self.options, self):
+        for part in (library, self.structure, self.callbacks, self.options, self):
             interpreter.builtins |= {function.name: function for function in part.functions()}
         interpreter.builtins |= self.options.constants(check(model.tree, interpreter.builtins))
         self.time: Expr | None = None  # of the last solve
@@ -96,7 +96,7 @@ class Program(ABC):
         self._drafter: Drafter | None = None
         self._blueprint: Blueprint | None = None
         self._consulted: dict[Cell, Value] = {}  # by the net's callbacks
-        self._rebound = self._reaching = False
+        self._rebound = self._may_solve = False
 
     @abstractmethod
     def build(self, blueprint: Blueprint, values: dict[str, Expr]) -> None:
@@ -134,17 +134,21 @@ class Program(ABC):
     def simulated(self) -> bool:
         return bool(self.options.values.get("IOP_SIMULATION"))
 
+    @property
+    def explores(self) -> bool:
+        return False
+
     def execute(self) -> None:
         self.interpreter.load(self.model.tree)
         if not self._entry("net"):
             raise ModelError(f"{self.model.source.name} defines no function `net`, so it is no CSPL model")
+        self._call("parameters")
+        self._call("options")
+        self.structure.open = True
+        self._call("net")
+        self.structure.open, self._may_solve = False, True
+        check_structure(self.structure, self.warn)
         with suppress(_Exit):
-            self._call("parameters")
-            self._call("options")
-            self.structure.open = True
-            self._call("net")
-            self.structure.open = False
-            check_structure(self.structure, self.warn)
             self._call("ac_init")
             self._call("ac_final")
 
@@ -182,12 +186,6 @@ class Program(ABC):
             calls[name] = VOID, "", partial(self.warn, message)
         for name, (result, takes, run) in calls.items():
             yield builtin(name, result, takes, partial(self._outside_callbacks, name, run))
-        yield builtin("printf", VOID, "s*", partial(self._print, STDOUT))
-        yield builtin("fprintf", VOID, "ps*", self._print)
-        yield builtin("puts", VOID, "*", lambda *text: self._print(STDOUT, "%s\n", *text))
-        yield builtin("putchar", VOID, "*", partial(self._print, STDOUT, "%c"))
-        yield builtin("fputs", VOID, "sp", lambda text, stream: self._print(stream, text.replace("%", "%%")))
-        yield builtin("fflush", VOID, "p", lambda stream: None)
         yield builtin("exit", VOID, "I", self._exit)
 
     def _outside_callbacks(self, name: str, run: Callable[..., Any], *arguments: Any) -> Any:
@@ -195,16 +193,8 @@ class Program(ABC):
             raise ModelError(f"`{name}` cannot be called from a guard, rate, multiplicity, reward or `assert`")
         return run(*arguments)
 
-    def _print(self, stream: Value, pattern: str, *values: Value) -> None:
-        if stream not in (STDOUT, STDERR):
-            raise ModelError("a model can print only to `stdout` and `stderr`")
-        if self.paths.tracing:
-            self.warn("printing from a callback is left out, since callbacks are not run marking by marking")
-        else:
-            self.show_printed(stream == STDERR, lambda: self.library.formatted(pattern, values))
-
     def _exit(self, status: int) -> None:
-        if status == 0 and not self.paths.tracing:
+        if status == 0 and self._may_solve and not self.paths.tracing:
             raise _Exit
         raise (Fault if self.paths.tracing else AnalysisError)(f"the model calls `exit({status})`")
 
@@ -215,21 +205,21 @@ class Program(ABC):
         self._rebound = True
 
     def _solve(self, time: Expr) -> None:
-        if self.structure.open or self._reaching:
-            raise ModelError("`solve` cannot be called from `net` or `ac_reach`")
+        if not self._may_solve:
+            raise ModelError("`solve` cannot be called from `options`, `net` or `ac_reach`")
         if time.op == "undefined" or (time.op == "number" and time.value < 0):
             raise ModelError("the time given to `solve` must be 0 or more, or `INFINITY`")
         self.solves += 1
         if self.solves > limits.SOLVES:
             raise ModelError(f"the program passes the limit of {limits.SOLVES:,} solves; does this loop ever end?")
         span, length = self.algebra.span, self.options.values.get("FOP_SIM_LENGTH")
-        if self.simulated and length is not None and time is not self._simulated_time() and time.value != length:
+        if self.simulated and length is not None and time.value != length and time is not self._simulated_time():
             self.warn(f"the time given to `solve` is simulated, and not `FOP_SIM_LENGTH`, which is {shown(length)}")
         if self._blueprint is None or self._rebound:
             self.rebuild()
-            self._reaching = True
+            self._may_solve, self.time = False, None
             self._call("ac_reach")
-            self._reaching, self.algebra.span = False, span
+            self._may_solve, self.algebra.span = True, span
         elif not is_current(self._consulted):
             self.warn(f"{self._changed()} has changed, but as in SPNP the net is only built again after a `bind`")
         self.time = time
@@ -253,7 +243,8 @@ class Program(ABC):
             self._drafter = Drafter(self.callbacks, self._entry("assert"), restart)
             tokens = sum(self.default(place.value or ZERO) for place in structure.places.values())
             self.algebra.tokens = max(limits.TOKENS, tokens)
-            self.paths.reach = int(min(max(self.paths.reach, tokens + 2, len(structure.places) + 2), limits.LAST_REACH))
+            least = limits.FIRST_REACH if self.explores else max(limits.FIXED_REACH, len(structure.places) + 2)
+            self.paths.reach = int(min(max(least, tokens + 2), limits.LAST_REACH))
         blueprint, self._consulted = self._drafter.draft(), dict(self.callbacks.consulted)
         if blueprint != self._blueprint:
             self.callbacks.forget(Where.REWARD)

@@ -87,6 +87,10 @@ class Run(Program):
         for warning in model.warnings:
             self._warn_once(str(warning))
 
+    @property
+    def explores(self) -> bool:
+        return not self.simulated
+
     def execute(self) -> None:
         try:
             super().execute()

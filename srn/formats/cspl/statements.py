@@ -101,6 +101,7 @@ class Statements:
             self._run([getattr(node, "init", None)], scope)
             tested, open_rounds = not isinstance(node, c_ast.DoWhile), 0
             while True:
+                paths.budget.spend(2)
                 waiting = len(paths.exits)
                 truth = self.interpreter.condition(node.cond, scope) if tested and node.cond else TRUE
                 paths.branch(truth, _nothing, leave)

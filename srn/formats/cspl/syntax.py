@@ -32,7 +32,7 @@ class _Lexer(c_lexer.CLexer):
 def parse(words: list[Word]) -> c_ast.FileAST:
     words = list(_with_implicit_int(words))
     for text, span in words:
-        if text in ("#", "##", '"', "'") or text in ("asm", "__asm__"):
+        if text in ("#", "##", '"', "'", "asm", "__asm__"):
             what = "this quote is never closed" if text in "\"'" else f"`{text}` is not supported here"
             raise ModelError(what, span)
     parser: Any = c_parser.CParser(lexer=_Lexer)
