@@ -10,16 +10,27 @@ from __future__ import annotations
 import math
 
 from srn.analysis.simulation.clocks import show_ages
-from srn.analysis.simulation.course import GOING, NOT_FINITE, NOT_INTEGRABLE, POINTS, UNDEFINED, Course, Run
+from srn.analysis.simulation.course import (
+    ALL_STEPS,
+    GOING,
+    NOT_FINITE,
+    NOT_INTEGRABLE,
+    POINTS,
+    STEPS,
+    UNDEFINED,
+    Course,
+    Run,
+)
 from srn.jit import Floats, kernel, out_of_line
 from srn.space.firing import FAILED, firings
 from srn.space.program import DEAD, FAULT, enabled_cell, forget, value_of
 
 _NEWBORN = 1e-150  # the age that rates see on a clock that has just started
-_RELATIVE = 1e-5  # for the 3-point rule within; the 7-point rule has about twice the digits
+_RELATIVE = 1e-4  # for the 3-point rule within; the 7-point rule has about twice the digits
 _ABSOLUTE = 1e-7
 _RESOLUTION = 1e-15
 _CUT = 0.25
+_MOST_PANELS = 100_000  # in one smooth piece
 _INNER, _MIDDLE, _OUTER = 0.4342437493468026, 0.7745966692414834, 0.9604912687080203
 _EDGE = 1e-12  # the share of a panel by which its ends are probed from within
 
@@ -162,7 +173,9 @@ def integrate(course: Course, run: Run, span: float, hazard: float) -> tuple[int
     for gauge in range(course.totals):
         run.scale[gauge] = 0.0
     time, width = 0.0, span
-    while True:
+    for _ in range(_MOST_PANELS):
+        run.counts[STEPS] += 1
+        run.counts[ALL_STEPS] += 1
         to_end = width >= span - time
         width = min(width, span - time)
         outcome = _sample(course, run, time, width)
@@ -170,9 +183,9 @@ def integrate(course: Course, run: Run, span: float, hazard: float) -> tuple[int
             return outcome, time, False
         factor = _shrinkage(course, run, width, hazard, width > _EDGE * span)
         if factor < 1 and width > _RESOLUTION * time:
-            width *= factor
+            width *= factor * factor if factor == _CUT and time == 0 else factor  # a pole is most often at the start
             if width < _NEWBORN:
-                return NOT_INTEGRABLE, time, False
+                break
             continue
         for gauge in range(course.totals):
             run.value[gauge] += width * _mean(run.samples[gauge * POINTS :])
@@ -186,3 +199,4 @@ def integrate(course: Course, run: Run, span: float, hazard: float) -> tuple[int
         width *= 2
         if rates[POINTS - 2] * width > hazard:
             width = hazard / rates[POINTS - 2]
+    return NOT_INTEGRABLE, time, False

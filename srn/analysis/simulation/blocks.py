@@ -12,11 +12,11 @@ import numpy as np
 from srn import machine
 from srn.analysis.simulation import course as names
 from srn.analysis.simulation.course import CUT, ENDED, GOING, Course, Run, new_run
-from srn.analysis.simulation.moments import Moments, merged, moments_of
+from srn.analysis.simulation.moments import ROUNDING, Moments, merged, moments_of
 from srn.analysis.simulation.stepping import Limits, advance, next_run
 from srn.jit import Floats, Ints, in_parallel, pick
 
-WINDOWS = (1 / 8, 1 / 4, 7 / 8, 1.0)  # a steady run's checkpoints, as shares of its length
+WINDOWS = (1 / 8, 1 / 4, *(k / 64 for k in range(56, 65)))  # a steady run's checkpoints, as shares of its length
 _READINGS_AT_ONCE = 1 << 17
 
 
@@ -75,7 +75,7 @@ def run_blocks(blocks: Sequence[Block], workers: int | None, scheduler: Any) -> 
     if scheduler is not None:
         from srn.analysis.workers import run_jobs
 
-        tallies.update(run_jobs(run_block, blocks, scheduler=scheduler))
+        tallies.update(run_jobs(run_block, blocks, workers=workers, scheduler=scheduler))
     else:
         waiting, interrupted = iter(list(enumerate(blocks))), threading.Event()
 
@@ -133,8 +133,15 @@ def stop_of(course: Course, run: Run, outcome: int) -> Stop:
 
 
 def _samples(course: Course, readings: Floats) -> Floats:
-    """A steady run gives each gauge's mean after the warm-up, and then its drift: last eighth less second eighth."""
+    """A steady run gives each gauge's mean after the warm-up, then its drift, then its ripple.
+
+    The drift is the mean over the last eighth less that over the second. The ripple is the mean over the last eighth,
+    with the sign changed in every other part of it.
+    """
     if course.mode != names.STEADY:
         return readings
-    eighth, quarter, late, end = np.split(readings / course.times[-1], len(WINDOWS))
-    return np.concatenate([(end - quarter) / (1 - WINDOWS[1]), ((end - late) - (quarter - eighth)) / WINDOWS[0]])
+    eighth, quarter, *late = np.split(readings / course.times[-1], len(WINDOWS))
+    parts = np.diff(late, axis=0)
+    mean = (late[-1] - quarter) / (1 - WINDOWS[1])
+    contrasts = [late[-1] - late[0] - (quarter - eighth), (parts[::2] - parts[1::2]).sum(axis=0)]
+    return np.concatenate([mean, *(each / WINDOWS[0] * (abs(each) > ROUNDING * abs(mean)) for each in contrasts)])

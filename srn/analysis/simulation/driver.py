@@ -18,7 +18,7 @@ from srn.analysis.simulation.findings import finding
 from srn.analysis.simulation.gauges import setups
 from srn.analysis.simulation.result import IMPRECISE, Interval, Simulation
 from srn.analysis.simulation.steady import SteadyExperiment
-from srn.analysis.simulation.verdicts import Verdict, judge
+from srn.analysis.simulation.verdicts import Evidence, Verdict, judge
 from srn.analysis.study import Params, Study
 from srn.errors import ModelError, Problem
 from srn.markov.chain import Estimate
@@ -94,7 +94,7 @@ def _work_of_step(net: FlatNet) -> float:
     roots = [part for t in net.transitions for part in (t.rate, t.guard)]
     roots += [part for query in net.queries for part in (query.reward.rate, query.condition) if part]
     work = 12 + len(net.places) + sum(3 if t.delay else 1 for t in net.transitions) + len(list(nodes(roots))) / 4
-    return work * (15 if leaves(roots, "age") else 1)
+    return work * (5 if leaves(roots, "age") else 1)
 
 
 def _experiments(bench: Bench, seed: int, budget: int) -> list[Experiment]:
@@ -116,9 +116,10 @@ def _pursue(
     verdicts: dict[str, Verdict] = {}
     while True:
         findings = {k: finding(experiment, k) for experiment in experiments for k in experiment.setup.column}
+        evidence = Evidence(bench.net, experiments, findings, tolerance, 1 - confidence)
         needs: dict[int, float] = {}
         for name in bench.net.measures:
-            verdict = judge(bench.net, name, findings, experiments, tolerance, confidence)
+            verdict = judge(evidence, name)
             # Steady runs that begin again, for the sake of another measure, take nothing from one that was precise.
             if not (verdict.status == IMPRECISE and name in verdicts and not verdicts[name].reason):
                 verdicts[name] = verdict

@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,14 +19,22 @@ from srn.analysis.simulation.course import CUT, STUCK, prepare
 from srn.analysis.simulation.faults import explain
 from srn.analysis.simulation.gauges import Setup
 from srn.analysis.simulation.proofs import Outlook, look_ahead
+from srn.analysis.simulation.result import CENSORED
 from srn.jit import Floats, Ints
 from srn.model.flat import FlatNet
 from srn.space.store import new_store
 
 MOST_GROWTH, _LEAST_GROWTH = 8, 1.2  # from one round to the next
-FEWEST_BLOCKS, _MOST_BLOCKS = 32, 1024
-_BLOCK_STEPS = 4_000_000
+FEWEST_BLOCKS = 8
+_BLOCK_COST = 2000  # what setting up a block is worth, in steps
 _FIRST_PATIENCE = 1024
+
+
+class Doubt(NamedTuple):
+    """Why a query's samples cannot be trusted."""
+
+    status: str
+    reason: str
 
 
 @dataclass
@@ -58,6 +66,7 @@ class Experiment:
         self.joint = np.unique(np.array([setup.column[k] for k in joint], np.int64))
         self.tally = Tally()
         self._blocks = 0
+        self._pace = 0.0  # the steps that a run is expected to take
         self._patience = _FIRST_PATIENCE
 
     def start(self, steps: int) -> None:
@@ -66,7 +75,7 @@ class Experiment:
     def extend(self, needs: dict[int, float], steps: int) -> bool:
         """Given by what factor some queries need more runs, make what about `steps` allow. Say if there were any."""
         runs = self.tally.runs
-        affordable = min(steps * runs / self.tally.steps, self.bench.most_runs - runs)
+        affordable = min(steps / self._pace, self.bench.most_runs - runs)
         wanted = runs * (min(MOST_GROWTH, max(_LEAST_GROWTH, 1.1 * max(needs.values()))) - 1)
         more = math.ceil(min(wanted, affordable))
         if affordable < 1 or (more < runs / 20 and runs + more < self.bench.most_runs):
@@ -74,9 +83,25 @@ class Experiment:
         self._round(more, steps)
         return True
 
-    def doubt(self, query: int) -> tuple[str, str] | None:
-        """Why a query's samples cannot be trusted: a status, and the reason in words."""
+    def doubt(self, query: int) -> Doubt | None:
+        tally = self.tally
+        if censored := self.censored(query):
+            assert tally.stop
+            cut = f"{self.longest:,} events, the first at time {tally.stop.time:.6g}"
+            return Doubt(CENSORED, f"{censored:,} of {tally.runs:,} runs were cut off after {cut}")
         return None
+
+    def censored(self, query: int) -> int:
+        """The runs that were cut off before a query could be read."""
+        return int(self.tally.censored[self.setup.column[query]])
+
+    def variance(self, weights: dict[int, float]) -> float:
+        """Of a weighted sum of the mean samples of joint queries."""
+        moments, factors = self.tally.moments, list(weights.values())
+        assert moments
+        at = np.searchsorted(self.joint, [self.setup.column[k] for k in weights])
+        squares = (np.outer(factors, factors) * moments.products[np.ix_(at, at)]).sum()
+        return max(0.0, float(squares)) / (moments.runs - 1) / moments.runs
 
     def _round(self, runs: int, steps: int) -> None:
         self._count(self._complete(self._new_blocks(runs, steps)))
@@ -85,10 +110,11 @@ class Experiment:
         for tally in tallies:
             self.bench.runs += tally.runs
             self.tally.add(tally, self.joint)
+            self._pace = self.tally.steps / self.tally.runs
 
     def _new_blocks(self, runs: int, steps: int) -> list[Block]:
-        expected = runs * self.tally.steps // max(1, self.tally.runs)
-        count = min(runs, max(FEWEST_BLOCKS, min(_MOST_BLOCKS, expected // _BLOCK_STEPS)))
+        """Blocks grow both in number and in size with the work, to suit one core as well as a cluster."""
+        count = min(runs, max(FEWEST_BLOCKS, math.isqrt(int(runs * self._pace / _BLOCK_COST))))
         first, self._blocks = self._blocks, self._blocks + count
         limits = (max(1, steps // count), self.longest, True, self._patience, self.bench.steps_at_once)
         return [

@@ -56,7 +56,7 @@ def _cause(net: FlatNet, program: Program, course: Course, run: Run, stop: Stop)
         t = net.transitions[culprit]
         return f"`fires` in `at` is a rate, but the clock of `{t.name}` has no finite one", t.span
     if stop.outcome == names.NOT_INTEGRABLE:
-        return "a rate or reward that reads `age` has no finite integral", next(nodes(program.entries, AGE)).span
+        return "a rate or reward that reads `age` cannot be integrated", next(nodes(program.entries, AGE)).span
     machine = course.rule.machine
     enabled, ages = machine.cells[1 : 1 + 2 * count].reshape(2, count)
     return diagnose(net, program.failed(machine), stop.tokens, np.flatnonzero(enabled).tolist(), ages.tolist())

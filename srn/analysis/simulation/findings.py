@@ -6,13 +6,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from srn.analysis.measures import time_of
 from srn.analysis.simulation.course import ENDLESS, INSTANT, SEEN, STEADY
-from srn.analysis.simulation.experiment import Experiment
+from srn.analysis.simulation.experiment import Doubt, Experiment
 from srn.analysis.simulation.gauges import kind_of
-from srn.analysis.simulation.moments import ROUNDING
+from srn.analysis.simulation.moments import ROUNDING, binomial, student
 from srn.analysis.simulation.result import CENSORED
 from srn.errors import AnalysisError
 from srn.model.expr import STATUS, Expr
@@ -34,12 +33,18 @@ class Finding(NamedTuple):
     unseen: float = 0.0  # by how much a kind of run that has not turned up may differ
     possible: Interval = ANYTHING
     censored: float = 0.0  # the share of runs
-    doubt: tuple[str, str] | None = None
+    doubt: Doubt | None = None
     divisor: float = 1.0  # of the samples
 
     @property
     def is_regular(self) -> bool:
         return self.unusual >= _ENOUGH and not self.doubt
+
+    def is_hopeless(self, tolerance: float) -> bool:
+        """Whether so many runs are censored that more of them cannot help."""
+        if not self.doubt or self.doubt.status != CENSORED:
+            return False
+        return not 0 < self.censored * max(map(abs, self.possible)) < tolerance * abs(self.value) / 2
 
     def limits(self, risk: float) -> Interval:
         """An interval that misses the true value with about this probability."""
@@ -64,16 +69,6 @@ class Finding(NamedTuple):
         return min(value, max(low, self.possible[0])), max(value, min(high, self.possible[1]))
 
 
-def student(runs: int, risk: float) -> float:
-    return -float(special.stdtrit(runs - 1, risk / 2))
-
-
-def binomial(hits: int, runs: int, risk: float) -> Interval:
-    """Clopper and Pearson's interval for a probability."""
-    low = float(special.betaincinv(hits, runs - hits + 1, risk / 2)) if hits else 0.0
-    return low, float(special.betainccinv(hits + 1, runs - hits, risk / 2)) if hits < runs else 1.0
-
-
 def finding(experiment: Experiment, number: int) -> Finding:
     net, tally, column = experiment.bench.net, experiment.tally, experiment.setup.column[number]
     query, moments, steady = net.queries[number], tally.moments, experiment.setup.mode == STEADY
@@ -85,20 +80,12 @@ def finding(experiment: Experiment, number: int) -> Finding:
         raise AnalysisError("the total is inf on some runs and -inf on others, and so has no value", query.span)
     if math.isinf(least) or math.isinf(most):
         return Finding(most if most == math.inf else least)
-    censored = int(tally.censored[-1 if steady else column])
+    censored = experiment.censored(number)
     unusual = runs - int(moments.usual_runs[column])
-    if (
-        not censored
-        and not unusual
-        and ((not tally.chance and not steady) or (not mean and _is_zero(experiment, number)))
-    ):
+    fixed = not tally.chance and not steady
+    if not censored and not unusual and (fixed or (mean == 0 and _is_zero(experiment, number))):
         return Finding(mean)
     possible, unit = _scope(experiment, number, time)
-    doubt = experiment.doubt(number)
-    if censored:
-        assert tally.stop
-        cut = f"{experiment.longest:,} events, the first at time {tally.stop.time:.6g}"
-        doubt = CENSORED, f"{censored:,} of {runs:,} runs were cut off after {cut}"
     deviation = math.sqrt(moments.squares[column] / max(1, runs - 1) / runs) / divisor
     return Finding(
         value=min(max(mean, possible[0] / divisor), possible[1] / divisor),
@@ -109,7 +96,7 @@ def finding(experiment: Experiment, number: int) -> Finding:
         unseen=abs(float(moments.usual[column]) or unit) / divisor,
         possible=(possible[0] / divisor, possible[1] / divisor),
         censored=0.0 if steady else censored / runs,
-        doubt=doubt,
+        doubt=experiment.doubt(number),
         divisor=divisor,
     )
 
@@ -121,8 +108,8 @@ def _is_zero(experiment: Experiment, number: int) -> bool:
         return False
     if query.condition and query.kind == "reach":
         return not outlook.may_hold(query.condition).any()
-    earning = np.logical_or(*outlook.signs(query.reward))
-    return not (earning & outlook.lasting if experiment.setup.mode == STEADY else earning).any()
+    counted = outlook.lasting if experiment.setup.mode == STEADY else outlook.before(query.condition)
+    return not (counted & np.logical_or(*outlook.signs(query.reward))).any()
 
 
 def _scope(experiment: Experiment, number: int, time: float) -> tuple[Interval, float]:
@@ -143,11 +130,11 @@ def _scope(experiment: Experiment, number: int, time: float) -> tuple[Interval, 
     return (low, math.inf if any(high > 0 for _, high in impulses) else rate[1]), unit
 
 
-def _range(net: FlatNet, root: Expr, most: float = math.inf) -> Interval:
+def _range(net: FlatNet, root: Expr) -> Interval:
     def leaf(node: Expr) -> Interval:
         if node.op == "parameter":
             return net.values[node.value], net.values[node.value]
-        return 0.0, 1.0 if node.reads & STATUS else most
+        return 0.0, 1.0 if node.reads & STATUS else math.inf
 
     return interval(root, leaf)
 

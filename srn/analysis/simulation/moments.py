@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from srn.jit import Floats, Ints
 
@@ -58,3 +59,14 @@ def merged(a: Moments | None, b: Moments, joint: Ints) -> Moments:
         np.where(a.usual_runs >= b.usual_runs, a.usual, b.usual),
         np.where(same(a.usual, b.usual), a.usual_runs + b.usual_runs, np.maximum(a.usual_runs, b.usual_runs)),
     )
+
+
+def student(runs: int, risk: float) -> float:
+    """The half-width of Student's interval, in standard errors."""
+    return -float(special.stdtrit(runs - 1, risk / 2))
+
+
+def binomial(hits: int, runs: int, risk: float) -> tuple[float, float]:
+    """Clopper and Pearson's interval for a probability."""
+    low = float(special.betaincinv(hits, runs - hits + 1, risk / 2)) if hits else 0.0
+    return low, float(special.betainccinv(hits + 1, runs - hits, risk / 2)) if hits < runs else 1.0

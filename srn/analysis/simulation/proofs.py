@@ -10,7 +10,7 @@ import numpy as np
 
 from srn.errors import AnalysisError
 from srn.jit import Floats, Ints
-from srn.markov.chain import Chain
+from srn.markov.chain import Rows, rows_from
 from srn.markov.classes import communicating_classes, reachable
 from srn.model.expr import AGE, STATUS, ZERO, Expr, leaves
 from srn.model.flat import FlatNet, Reward
@@ -41,29 +41,35 @@ class Outlook:
     def __init__(self, graph: Graph) -> None:
         self.graph, self.net = graph, graph.net
         self.tangible = ~graph.vanishing
-        self._aged_rates = any(t.rate.reads & AGE for t in self.net.transitions)
+        self._source = graph.arcs.owners()
+        transitions = self.net.transitions
+        aged = np.array([bool(t.rate.reads & AGE) for t in transitions], bool)[graph.transition]
+        bounded = np.array([bool(t.delay and t.delay.law in _BOUNDED_LAWS) for t in transitions], bool)
+        bounded = bounded[graph.transition]
+        self._racing = self._count(bounded) > 1
+        self._sure = ~aged & ~(bounded & self._racing[self._source])  # arcs that a run can take, whatever its clocks
+        self._aged_rates = aged.any()
 
-    @cached_property
-    def is_faithful(self) -> bool:
-        """Whether a run can take every arc out of its marking, so that it ends up in a closed class."""
-        bounded = np.array([bool(t.delay and t.delay.law in _BOUNDED_LAWS) for t in self.net.transitions], int)
-        before = np.concatenate([[0], bounded[self.graph.transition].cumsum()])
-        return not self._aged_rates and np.diff(before[self.graph.arcs.start]).max() <= 1
+    def _count(self, arcs: Ints) -> Ints:
+        """For each marking, how many of its arcs are in a mask."""
+        return np.bincount(self._source[arcs], minlength=self.graph.size)
 
     @cached_property
     def lasting(self) -> Ints:
         """A mask of the markings in which a run may be after any length of time."""
-        if not self.is_faithful:
-            return np.ones(self.graph.size, np.bool_)
-        label, closed = communicating_classes(self.graph.arcs)
-        return closed[label]
+        label = communicating_classes(self.graph.arcs).label
+        leaving = label[self._source] != label[self.graph.arcs.column]
+        exits = (self._count(leaving & self._sure) > 0) | (self._racing & (self._count(~leaving) == 0))
+        return ~self._leading_to(exits, surely=True)
 
-    def leading_to(self, targets: Ints) -> Ints:
-        return reachable(self._backwards.into, targets)
+    def _leading_to(self, targets: Ints, surely: bool = False) -> Ints:
+        return reachable(self._backwards[surely], targets)
 
     @cached_property
-    def _backwards(self) -> Chain:
-        return Chain(self.graph.arcs)
+    def _backwards(self) -> list[Rows]:
+        """All arcs reversed, and the sure ones."""
+        target, ones = self.graph.arcs.column, np.ones(len(self._sure), bool)
+        return [rows_from(self.graph.size, target[kept], self._source[kept], ones[kept]) for kept in (ones, self._sure)]
 
     def signs(self, reward: Reward) -> tuple[Ints, Ints]:
         """Masks of the markings in which a reward may gain, and may lose."""
@@ -86,24 +92,30 @@ class Outlook:
     def may_hold(self, condition: Expr) -> Ints:
         return self.signs(condition_reward(condition))[0]
 
+    def before(self, condition: Expr | None) -> Ints:
+        """A mask of the markings that a run may leave before the condition has held."""
+        holds = self._earned(condition_reward(condition or ZERO)) > 0
+        return reachable(self.graph.arcs, np.arange(self.graph.size) == 0, holds) & ~holds
+
     def futures(self, condition: Expr | None, rewards: Sequence[Reward]) -> tuple[Ints, Floats]:
         """The markings after which the condition never holds and each reward earns 0, inf or -inf, and which."""
-        known = ~self.leading_to(~self.leading_to(self.tangible))  # no timeless trap lies ahead
+        known = ~self._leading_to(~self._leading_to(self.tangible))  # no timeless trap lies ahead
         if condition is not None:
-            known &= ~self.leading_to(self.may_hold(condition))
+            known &= ~self._leading_to(self.may_hold(condition))
         future = np.zeros((self.graph.size, len(rewards)))
         for k, reward in enumerate(rewards):
             gains, losses = self.signs(reward)
-            rising, falling = self._diverges(gains, losses), self._diverges(losses, gains)
+            rate = self._earned(Reward(reward.rate))
+            rising, falling = self._diverges(rate > 0, gains, losses), self._diverges(rate < 0, losses, gains)
             future[rising, k], future[falling, k] = np.inf, -np.inf
-            known &= rising | falling | ~self.leading_to(gains | losses)
+            known &= rising | falling | ~self._leading_to(gains | losses)
         states = np.flatnonzero(known & self.tangible)
         return self.tokens(states), future[states]
 
-    def _diverges(self, gains: Ints, losses: Ints) -> Ints:
-        """Where the net may keep earning, as long as no lasting loss can offset that."""
-        may = self.leading_to(gains & self.lasting) if self.is_faithful else ~self.leading_to(self.tangible & ~gains)
-        return may & ~self.leading_to(losses & self.lasting)
+    def _diverges(self, flowing: Ints, gains: Ints, losses: Ints) -> Ints:
+        """Where gains may go on for ever, and losses cannot. `flowing` marks the gains that time alone brings."""
+        endless = gains & self.lasting if self._sure.all() else ~self._leading_to(self.tangible & ~flowing)
+        return self._leading_to(endless, surely=True) & ~self._leading_to(losses & self.lasting)
 
     def tokens(self, states: Ints) -> Ints:
         layout = self.graph.rule.layout

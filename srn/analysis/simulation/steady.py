@@ -9,16 +9,17 @@ import math
 import statistics
 
 import numpy as np
-from scipy import special
 
 from srn.analysis.simulation.blocks import WINDOWS, Tally
-from srn.analysis.simulation.experiment import FEWEST_BLOCKS, MOST_GROWTH, Experiment
-from srn.analysis.simulation.moments import ROUNDING
+from srn.analysis.simulation.experiment import FEWEST_BLOCKS, MOST_GROWTH, Doubt, Experiment
+from srn.analysis.simulation.moments import student
 from srn.analysis.simulation.result import NO_STEADY_STATE, UNSETTLED
 
 _NEVER = 1e200
-_FIRST_STEPS = 256  # of a run
+_FIRST_STEPS = 256  # of a run; quadrature takes several for each firing
 _FALSE_ALARMS = 2e-3  # of the test for drift
+# Without memory, the ripple has half the variance of the drift. This share of that takes about 50 relaxation times.
+_LEAST_RIPPLE, _FEWEST_VARYING = 0.15, 16
 _LEAST_WAITS = 4  # that a transition's mean wait must fit into the observed part of a run
 
 
@@ -37,7 +38,7 @@ class SteadyExperiment(Experiment):
     def _first_length(self) -> float:
         """The time that a few hundred steps take, or well over the time that the net lives."""
         self.course = self.course._replace(times=np.full(len(WINDOWS), _NEVER))
-        blocks, cut = self._new_blocks(FEWEST_BLOCKS, self.longest), _FIRST_STEPS
+        blocks, cut = self._new_blocks(FEWEST_BLOCKS, self.longest), _FIRST_STEPS * (16 if len(self.course.aged) else 1)
         while True:
             tallies = self._complete([block._replace(longest=min(cut, self.longest)) for block in blocks])
             living = [tally.elapsed for tally in tallies if tally.stop]
@@ -47,6 +48,7 @@ class SteadyExperiment(Experiment):
             cut *= MOST_GROWTH
 
     def _restart(self, length: float, steps: int) -> None:
+        self._pace *= length / self.length
         self.course, self.tally = self.course._replace(times=length * np.array(WINDOWS)), Tally()
         super().start(steps)
 
@@ -54,12 +56,12 @@ class SteadyExperiment(Experiment):
         """Longer runs have less bias, but do nothing for the spread between closed classes."""
         tally = self.tally
         assert tally.moments
-        room = min(steps * tally.runs / (tally.steps * self.first_runs), self.longest / (2 * tally.longest))
+        room = min(steps / (self._pace * self.first_runs), self.longest / (2 * tally.longest))
         sound = {query: need for query, need in needs.items() if not self.doubt(query)}
         factor = float(MOST_GROWTH if len(sound) < len(needs) else 0)
         if sound and not factor and tally.runs <= self.first_runs:
             query = max(sound, key=sound.__getitem__)
-            spread, spread_within = tally.moments.squares[self._columns(query)]
+            spread, spread_within, _ = tally.moments.squares[self._columns(query)]
             if spread_within > spread and tally.moments.usual_runs[self.setup.column[query]] < tally.runs / 4:
                 factor = min(MOST_GROWTH, sound[query] / 2)
         if min(factor, room) >= 2 and self.length < _NEVER:
@@ -68,22 +70,30 @@ class SteadyExperiment(Experiment):
         return bool(sound) and super().extend(sound, steps)
 
     def _columns(self, query: int) -> list[int]:
-        """Of a query's mean and of its drift."""
-        return [self.setup.column[query], self.setup.column[query] + len(self.setup.gauges)]
+        """Of a query's mean, drift and ripple."""
+        return [self.setup.column[query] + k * len(self.setup.gauges) for k in range(3)]
 
-    def doubt(self, query: int) -> tuple[str, str] | None:
+    def censored(self, query: int) -> int:
+        return int(self.tally.censored[-1])
+
+    def doubt(self, query: int) -> Doubt | None:
+        if self.censored(query):
+            return super().doubt(query)
         tally, length = self.tally, f"{self.length:.3g}"
         assert tally.moments
-        (mean, drift), runs = tally.moments.mean[self._columns(query)], tally.runs
+        moments, runs, (_, drift, ripple) = tally.moments, tally.runs, self._columns(query)
         if runs > 1:
-            noise = math.sqrt(tally.moments.squares[self._columns(query)[1]] / (runs - 1) / runs)
-            noise *= -special.stdtrit(runs - 1, _FALSE_ALARMS / 2 / len(self.setup.gauges))
-            if abs(drift) > noise + ROUNDING * abs(mean):
-                return NO_STEADY_STATE, f"it was still {'rising' if drift > 0 else 'falling'} at time {length}"
+            noise = math.sqrt(moments.squares[drift] / (runs - 1) / runs)
+            if abs(moments.mean[drift]) > noise * student(runs, _FALSE_ALARMS / len(self.setup.gauges)):
+                way = "rising" if moments.mean[drift] > 0 else "falling"
+                return Doubt(NO_STEADY_STATE, f"it was still {way} at time {length}")
+        varies = runs - moments.usual_runs[drift] >= _FEWEST_VARYING
+        if varies and moments.squares[ripple] < _LEAST_RIPPLE * moments.squares[drift] / 2:
+            return Doubt(UNSETTLED, f"it changes too slowly for runs of length {length} to forget their start")
         if tally.strays > 0.05 * math.sqrt(runs):
-            return UNSETTLED, f"in runs of length {length}, {tally.strays:,} of {runs:,} had not reached a closed class"
+            return Doubt(UNSETTLED, f"{tally.strays:,} of {runs:,} runs of length {length} reached no closed class")
         slow = np.flatnonzero(tally.waited / (tally.served + 1) > (1 - WINDOWS[1]) * self.length / _LEAST_WAITS)
         if len(slow):
             name = self.bench.net.transitions[slow[0]].name
-            return UNSETTLED, f"`{name}` fires too seldom for runs of length {length} to show its effect"
+            return Doubt(UNSETTLED, f"`{name}` fires too seldom for runs of length {length} to show its effect")
         return None

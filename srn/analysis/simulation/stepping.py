@@ -67,7 +67,8 @@ class Limits(NamedTuple):
 def advance(course: Course, run: Run, key: int, limits: Limits, rows: Floats) -> int:
     """Go on with the runs of a block, writing a row of readings for each. Give GOING if there is more to do."""
     counts, width = run.counts, len(course.reading)
-    for _ in range(limits.steps):
+    pause = counts[ALL_STEPS] + limits.steps
+    while counts[ALL_STEPS] < pause:
         if counts[STEPS] == 0:
             if counts[ENDED_RUNS] == limits.runs or counts[ALL_STEPS] >= limits.allowance:
                 return ENDED

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
-
-import numpy as np
 
 from srn.analysis.measures import value_of_measure
 from srn.analysis.simulation import result as status
 from srn.analysis.simulation.experiment import Experiment
-from srn.analysis.simulation.findings import Finding, binomial, student
+from srn.analysis.simulation.findings import Finding
+from srn.analysis.simulation.moments import binomial, student
 from srn.errors import AnalysisError
 from srn.model.expr import QUERY, Expr, leaves, nodes
 from srn.model.flat import FlatNet
@@ -26,8 +26,8 @@ class Verdict(NamedTuple):
     value: float
     limits: Interval
     status: str
-    reason: str  # why the tolerance is missed, or nothing
-    needs: dict[int, float]  # the factor by which queries want more runs
+    reason: str = ""  # why the tolerance is missed, or nothing
+    needs: Mapping[int, float] = {}  # the factor by which queries want more runs
 
     @property
     def error(self) -> float:
@@ -36,120 +36,89 @@ class Verdict(NamedTuple):
         return max(abs(limit - self.value) if limit != self.value else 0.0 for limit in self.limits)
 
 
-def judge(
-    net: FlatNet,
-    name: str,
-    findings: Mapping[int, Finding],
-    experiments: Sequence[Experiment],
-    tolerance: float,
-    confidence: float,
-) -> Verdict:
-    used = {k: findings[k] for k in sorted(leaves([net.measures[name]], "query"))}
+class Evidence(NamedTuple):
+    """The runs so far, and what is asked of them."""
+
+    net: FlatNet
+    experiments: Sequence[Experiment]
+    findings: Mapping[int, Finding]
+    tolerance: float
+    risk: float  # that an interval misses
+
+
+def judge(evidence: Evidence, name: str) -> Verdict:
+    used = {k: evidence.findings[k] for k in sorted(leaves([evidence.net.measures[name]], "query"))}
     sampled = [k for k, each in used.items() if each.runs]
-    try:
-        value = value_of_measure(net, name, {k: each.value for k, each in used.items()})
-    except AnalysisError:
-        if not sampled:
-            raise
-        value = math.nan
+    centre = {k: each.value for k, each in used.items()}
     if not sampled:
-        return Verdict(value, (value, value), status.EXACT, "", {})
-    limits = ANYTHING
-    if not math.isnan(value):
-        limits, sampled = _limits(net, name, value, used, sampled, experiments, 1 - confidence)
-    verdict = Verdict(value, limits, status.CONVERGED, "", {})
-    if not any(each.unusual for each in used.values()):
-        verdict = verdict._replace(status=status.ALWAYS_SEEN if abs(value) > 0 else status.NEVER_SEEN)
-    target = tolerance * abs(value) if math.isfinite(value) else 0.0
+        value = value_of_measure(evidence.net, name, centre)
+        return Verdict(value, (value, value), status.EXACT)
+    try:
+        value = value_of_measure(evidence.net, name, centre)
+    except AnalysisError:  # such as a ratio whose divisor has not been seen yet
+        verdict, weighty = Verdict(math.nan, ANYTHING, status.CONVERGED), sampled
+    else:
+        limits, weighty = _limits(evidence, name, centre, sampled)
+        verdict = Verdict(value, limits, status.CONVERGED)
     doubts = [each.doubt for each in used.values() if each.doubt]
-    if verdict.error <= target and all(doubt[0] == status.CENSORED for doubt in doubts):
+    if doubts:
+        verdict = verdict._replace(status=doubts[0].status)
+    elif not any(each.unusual for each in used.values()):
+        verdict = verdict._replace(status=status.ALWAYS_SEEN if abs(verdict.value) > 0 else status.NEVER_SEEN)
+    target = evidence.tolerance * abs(verdict.value) if math.isfinite(verdict.value) else 0.0
+    if verdict.error <= target and all(doubt.status == status.CENSORED for doubt in doubts):
         return verdict
     need = min(verdict.error / target, 1e9) ** 2 if target else math.inf
-    if doubts:
-        hopeless = any(
-            each.doubt and each.doubt[0] == status.CENSORED and not _may_recover(each, verdict, tolerance)
-            for each in used.values()
-        )
-        return Verdict(value, limits, *doubts[0], {} if hopeless else dict.fromkeys(sampled, need))
-    runs = min(used[k].runs for k in sampled)
-    if verdict.status == status.NEVER_SEEN:
-        reason = f"it was {'undefined' if math.isnan(value) else 0} in each of {runs:,} runs"
-    else:
-        reason = f"the budget ended after {runs:,} runs"
-        reason += f", and it needs about {need:.2g} times as much" if need < 1e18 else ""
-    label = status.IMPRECISE if verdict.status == status.CONVERGED else verdict.status
-    return Verdict(value, limits, label, reason, dict.fromkeys(sampled, need))
-
-
-def _may_recover(finding: Finding, verdict: Verdict, tolerance: float) -> bool:
-    """Whether so few runs are censored that more runs can still meet the tolerance."""
-    return (
-        verdict.error < math.inf
-        and finding.censored * max(map(abs, finding.possible)) < tolerance * abs(finding.value) / 2
+    hopeless = any(each.is_hopeless(evidence.tolerance) for each in used.values())
+    return verdict._replace(
+        status=status.IMPRECISE if verdict.status == status.CONVERGED else verdict.status,
+        reason=doubts[0].reason if doubts else _shortfall(verdict, need, min(used[k].runs for k in weighty)),
+        needs={} if hopeless else dict.fromkeys(weighty, need),
     )
 
 
-def _limits(
-    net: FlatNet,
-    name: str,
-    value: float,
-    used: Mapping[int, Finding],
-    sampled: list[int],
-    experiments: Sequence[Experiment],
-    risk: float,
-) -> tuple[Interval, list[int]]:
+def _shortfall(verdict: Verdict, need: float, runs: int) -> str:
+    if verdict.status == status.NEVER_SEEN:
+        return f"it was {'undefined' if math.isnan(verdict.value) else 0} in each of {runs:,} runs"
+    return f"the budget ended after {runs:,} runs" + f", and it needs about {need:.2g} times as much" * (need < 1e18)
+
+
+def _limits(evidence: Evidence, name: str, centre: dict[int, float], sampled: list[int]) -> tuple[Interval, list[int]]:
     """An interval, and the queries that make it wide.
 
     The delta method, where it applies; otherwise the range of the measure over intervals that all hold together.
     """
-    root = net.measures[name]
-    smooth = all(node.op in _SMOOTH for node in nodes([root], QUERY))
-    each_risk = risk / len(sampled) / (1 if smooth else _LOOKS)
+    net, findings = evidence.net, evidence.findings
+    smooth = all(node.op in _SMOOTH for node in nodes([net.measures[name]], QUERY))
+    risk = evidence.risk / len(sampled) / (1 if smooth else _LOOKS)
 
     def leaf(node: Expr) -> Interval:
-        return used[node.value].limits(each_risk) if node.op == "query" else (net.values[node.value],) * 2
+        return findings[node.value].limits(risk) if node.op == "query" else (net.values[node.value],) * 2
 
-    box = interval(root, leaf)
-    if smooth and len(sampled) > 1 and all(used[k].is_regular for k in sampled) and all(map(math.isfinite, box)):
-        try:
-            half, weighty = _delta(net, name, value, used, sampled, experiments, risk)
-            return (value - half, value + half), weighty
-        except AnalysisError:  # the measure is undefined close by
-            pass
+    box = interval(net.measures[name], leaf)
+    if smooth and len(sampled) > 1 and all(findings[k].is_regular for k in sampled) and all(map(math.isfinite, box)):
+        with suppress(AnalysisError):  # the measure is undefined close by
+            return _delta(evidence, name, centre, sampled)
     return box, sampled
 
 
-def _delta(
-    net: FlatNet,
-    name: str,
-    value: float,
-    used: Mapping[int, Finding],
-    sampled: list[int],
-    experiments: Sequence[Experiment],
-    risk: float,
-) -> tuple[float, list[int]]:
-    centre = {k: each.value for k, each in used.items()}
-    runs = min(used[k].runs for k in sampled)
-    quantile, slopes, curvature, unseen = student(runs, risk), {}, 0.0, 0.0
+def _delta(evidence: Evidence, name: str, centre: dict[int, float], sampled: list[int]) -> tuple[Interval, list[int]]:
+    net, findings, risk = evidence.net, evidence.findings, evidence.risk
+    value, quantile = value_of_measure(net, name, centre), student(min(findings[k].runs for k in sampled), risk)
+    slopes, curvature, unseen = {}, 0.0, 0.0
     for k in sampled:
-        step = used[k].deviation
+        step, runs = findings[k].deviation, findings[k].runs
         above, below = (value_of_measure(net, name, centre | {k: centre[k] + side}) for side in (step, -step))
-        slopes[k] = (above - below) / (2 * step)
+        slopes[k] = (above - below) / (2 * step) / findings[k].divisor
         curvature += abs(above + below - 2 * value) / 2
         # Queries that have cancelled in every run so far may yet differ in one.
-        unseen = max(unseen, abs(slopes[k]) * step * math.sqrt(used[k].runs) * binomial(0, used[k].runs, risk)[1])
+        unseen = max(unseen, abs(above - below) / 2 * math.sqrt(runs) * binomial(0, runs, risk)[1])
     variances = {}
-    for experiment in experiments:
-        if own := tuple(k for k in sampled if k in experiment.setup.column):
-            moments = experiment.tally.moments
-            assert moments
-            at = np.searchsorted(experiment.joint, [experiment.setup.column[k] for k in own])
-            weights = np.array([slopes[k] / used[k].divisor for k in own])
-            total = (np.outer(weights, weights) * moments.products[np.ix_(at, at)]).sum()
-            variances[own] = max(0.0, float(total)) / (moments.runs - 1) / moments.runs
+    for experiment in evidence.experiments:
+        if own := {k: slopes[k] for k in sampled if k in experiment.setup.column}:
+            variances[tuple(own)] = experiment.variance(own)
     variance = sum(variances.values())
     weighty = [k for own, part in variances.items() if part >= _NEGLIGIBLE * variance / len(variances) for k in own]
-    half = quantile * math.sqrt(variance)
-    # Curvature adds to the error in quadrature where it is small, and is all of it where the slope is 0.
-    total = math.hypot(max(half, unseen), quantile**2 * curvature)
-    return total, weighty if total < 1.1 * half else sampled
+    linear = quantile * math.sqrt(variance)
+    half = math.hypot(max(linear, unseen), quantile**2 * curvature)  # curvature matters where the slope is 0
+    return (value - half, value + half), weighty if half < 1.1 * linear else sampled
