@@ -14,7 +14,9 @@ from srn.report.drawing.plan import Layout, Plan
 
 PATIENCE = 10.0  # seconds
 _INCH = 72
-_STRAIGHT, _SHORT, _GUIDE_GAP = 4.0, 110.0, 60.0
+_LOOP_WIDTH = 18  # what `dot` leaves for a loop, beside its label
+_STRAIGHT, _SHORT = 4.0, 110.0  # a spline that bends and descends less needs no guide points
+_GUIDE_GAP = 60.0
 _STYLES = {
     "place": "shape=circle",
     "start": "shape=point",
@@ -87,7 +89,7 @@ def _request(plan: Plan) -> str:
     lines = [f'digraph {{ nodesep=0.25; ranksep={ranksep:.2f}; mclimit=4; node [label=""]; edge [dir=none]']
     for k, box in enumerate(plan.boxes):
         lines.append(f"{k} [shape={'circle' if box.shape in ROUND else 'box'}, {_fixed(box.size)}]")
-        lines += [f"{k} -> {k} [{blank(box.room - 18)}]"] if box.room else []
+        lines += [f"{k} -> {k} [{blank(box.room - _LOOP_WIDTH)}]"] if box.room else []
     for k, (upper, lower, room) in enumerate(plan.links):
         span = plan.boxes[lower].rank - plan.boxes[upper].rank
         ports = "tailport=s, headport=n," if plan.boxes[lower].shape not in (*ROUND, *BARS) else ""

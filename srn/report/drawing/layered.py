@@ -17,6 +17,7 @@ from srn.report.drawing.plan import Layout, Plan, spaced
 
 _BOX_MARGIN, _LINK_MARGIN, _FIRST_ROOM = 14.0, 8.0, 24.0
 _STEP, _LONGEST_STEP = 19.0, 56.0  # between layers
+_SHORT_LABEL = 30.0  # a link only touches a label up to this height
 _STEEPNESS = 0.2  # the least step for each unit that a link moves across
 
 
@@ -54,8 +55,10 @@ def layered(plan: Plan) -> Layout:
     def guides(vertex: int) -> list[complex]:
         """A link runs straight past the boxes of a layer, and past its own label."""
         layer, height = vertices[vertex].layer, vertices[vertex].height
-        reach = height / 2 if layer % 2 else heights[layer] / 2 + _STEP / 2
-        offsets = (-reach, reach) if reach > 15 or not layer % 2 else (0.0,) * bool(reach)
+        if layer % 2 == 0:
+            offsets = [side * (heights[layer] + _STEP) / 2 for side in (-1, 1)]
+        else:
+            offsets = [-height / 2, height / 2] if height > _SHORT_LABEL else [0.0] if height else []
         return [complex(x[vertex], y[layer] + offset) for offset in offsets]
 
     centres = [complex(x[k], y[2 * box.rank]) for k, box in enumerate(plan.boxes)]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from srn.report.drawing import labels
-from srn.report.drawing.curves import Curve, routed, sampled, shortened
+from srn.report.drawing.curves import Curve, Points, routed, sampled, shortened
 from srn.report.drawing.diagram import BARS, LEADING, LOOP, NAME_SIZE, ROUND, Diagram, Label, Node, printable, turned
 from srn.report.drawing.plan import Layout, Plan
 
@@ -61,11 +61,11 @@ class Scene(NamedTuple):
     corner: complex
     size: complex
     marks: list[Mark]
-    clashes: int  # labels that found no free spot
+    clashes: int  # labels that found no free spot, and nodes that an arc runs through
 
 
 def compose(diagram: Diagram, plan: Plan, layout: Layout) -> Scene:
-    """The layout is stretched as far as it takes to give every label a free spot."""
+    """The layout is stretched as far as it takes to remove its clashes."""
     scenes = []
     for factor in _STRETCHES:
         scenes.append(_scene(diagram, plan, layout.stretched(factor)))
@@ -84,9 +84,9 @@ def _scene(diagram: Diagram, plan: Plan, layout: Layout) -> Scene:
 
     def add_arc(curve: Curve, label: Label, inhibits: bool = False) -> None:
         marks.extend(_arrow(curve, inhibits))
-        ink.extend([sampled(curve), curve[-1] + 4 * np.exp(1j * np.arange(6))])
+        ink.append(sampled(curve))
         if label.lines():
-            wanted.append((label, labels.along(ink[-2], label.size())))
+            wanted.append((label, labels.along(ink[-1], label.size())))
 
     for arc, curve in zip(diagram.arcs, routed(plan, layout), strict=True):
         onward = curve if arc.source < arc.target else curve[::-1]
@@ -102,12 +102,21 @@ def _scene(diagram: Diagram, plan: Plan, layout: Layout) -> Scene:
         marks += _node(node, centre, size)
     points = np.concatenate(ink)
     choice, clashes = labels.chosen([spots for _, spots in wanted], boxes, points)
+    clashes += sum(_is_crossed(node, *box, points) for node, box in zip(diagram.nodes, boxes, strict=True))
     for (label, spots), k in zip(wanted, choice, strict=True):
         marks += _texts(label, spots.centres[k], int(spots.sides[k]))
         boxes.append((spots.centres[k], spots.size))
     points = np.append(points, [centre + sign * size / 2 for centre, size in boxes for sign in (-1, 1)] or [0])
     low, high = (complex(end(points.real), end(points.imag)) for end in (np.min, np.max))
     return Scene(printable(diagram.title), low - _MARGIN, high - low + 2 * _MARGIN, marks, clashes)
+
+
+def _is_crossed(node: Node, centre: complex, size: complex, ink: Points) -> bool:
+    """Arcs end on the outline, so only ink within it counts."""
+    apart, half = ink - centre, size / 2 - 1 - 1j
+    if node.shape in ROUND:
+        return bool((abs(apart) < half.real).any())
+    return bool(((abs(apart.real) < half.real) & (abs(apart.imag) < half.imag)).any())
 
 
 def _label_sides(layout: Layout) -> list[int]:
