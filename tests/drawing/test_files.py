@@ -135,3 +135,8 @@ def test_nets_and_drawings_show_themselves_in_a_notebook():
 def test_a_notebook_does_not_draw_a_large_or_unfinished_net():
     assert srn.parse(LINE.replace("n = 2", "n = 50"))._repr_svg_() is None
     assert Net((Parameter("n", None), Place("A")))._repr_svg_() is None
+
+
+def test_the_title_does_not_give_away_the_folder(tmp_path):
+    (tmp_path / "model.net").write_text(QUEUE, "utf-8")
+    assert Picture(srn.draw(srn.load(tmp_path / "model.net")).svg).title == "model.net"

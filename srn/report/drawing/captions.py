@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import textwrap
 from collections import Counter
 from collections.abc import Mapping
@@ -15,6 +16,11 @@ from srn.report.drawing.diagram import Lines
 
 _COLUMNS, _MOST_LINES, _MOST_TERMS = 32, 3, 60
 _ARITHMETIC = ("+", "*", "/", "//", "%", "^", "neg")
+
+
+def title(net: Net) -> str:
+    """Without the folder of its file, as a picture is passed on to others."""
+    return os.path.basename(net.name)
 
 
 def clauses(net: Net, flat: FlatNet) -> list[dict[str, str]]:

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from srn.model.expr import AGE
 from srn.model.net import Net
-from srn.report.drawing.captions import clauses, wrapped
+from srn.report.drawing.captions import clauses, title, wrapped
 from srn.report.drawing.diagram import Arc, Diagram, Label, Lines, Node, Shape
 from srn.space.graph import Graph
 
@@ -31,7 +31,7 @@ def marking_diagram(net: Net, graph: Graph, captions: bool) -> Diagram:
         loop = texts.pop(state, ())
         nodes.append(Node(shape, Label(notes=loop), _marking(graph, state), loop=bool(loop)))
         arcs += [Arc(state + 1, target + 1, Label(notes=lines)) for target, lines in texts.items()]
-    return Diagram(net.name, nodes, arcs)
+    return Diagram(title(net), nodes, arcs)
 
 
 def _marking(graph: Graph, state: int) -> Label:

@@ -7,7 +7,7 @@ from collections import defaultdict
 from srn.model.expr import AGE, Expr
 from srn.model.flat import FlatNet, FlatTransition
 from srn.model.net import Net
-from srn.report.drawing.captions import caption, clauses, spelled, wrapped
+from srn.report.drawing.captions import caption, clauses, spelled, title, wrapped
 from srn.report.drawing.diagram import MOST_DOTS, Arc, Diagram, Label, Node, Shape
 
 
@@ -30,7 +30,7 @@ def net_diagram(net: Net, flat: FlatNet, captions: bool) -> Diagram:
         arcs += [Arc(position[place], bar, multiplicity(count)) for place, count in t.inputs.items()]
         arcs += [Arc(bar, position[place], multiplicity(count)) for place, count in t.outputs.items()]
         arcs += [Arc(position[place], bar, multiplicity(count), True) for place, count in t.inhibitors.items()]
-    return Diagram(net.name, [nodes[node] for node in order], arcs)
+    return Diagram(title(net), [nodes[node] for node in order], arcs)
 
 
 def _shape(t: FlatTransition) -> Shape:
