@@ -22,13 +22,14 @@ if _TYPE_CHECKING:
     from srn.loading import load, parse
     from srn.markov.chain import Estimate
     from srn.model.net import Net
-    from srn.report.drawing import draw
+    from srn.report.drawing import Drawing, draw
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AnalysisError",
     "Builder",
+    "Drawing",
     "Error",
     "Estimate",
     "ModelError",
@@ -66,7 +67,7 @@ _HOMES = {
     "loading": ("load", "parse"),
     "markov.chain": ("Estimate",),
     "model.net": ("Net",),
-    "report.drawing": ("draw",),
+    "report.drawing": ("Drawing", "draw"),
 }
 
 

@@ -53,7 +53,7 @@ def kind_of(value: Any) -> Kind:
 
 
 def lay_out(values: tuple[Any, ...], slots: list[int], types: list[Any]) -> None:
-    """Append the values' slots, and types that tell one signature from another. Every call of machine code does this."""
+    """Append the values' slots, and types that tell one signature from another. This runs at every call."""
     for value in values:
         if isinstance(value, np.ndarray):
             types.append(value.dtype)

@@ -3,6 +3,6 @@
 from srn.language.decoding import decode
 from srn.language.parser import parse, parse_expression, parse_measure
 from srn.language.spelling import is_name, legal_name
-from srn.language.writer import write
+from srn.language.writer import write, write_expression
 
-__all__ = ["decode", "is_name", "legal_name", "parse", "parse_expression", "parse_measure", "write"]
+__all__ = ["decode", "is_name", "legal_name", "parse", "parse_expression", "parse_measure", "write", "write_expression"]

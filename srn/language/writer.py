@@ -36,6 +36,11 @@ def write(net: Net) -> str:
         raise ModelError(limits.TOO_DEEP) from None
 
 
+def write_expression(node: Expr) -> str:
+    """On one line. The expression shares no node, and so needs no `let`."""
+    return " ".join(write(Net((Halt(node),))).split()[1:])
+
+
 class _Writer:
     def __init__(self, declarations: tuple[Declaration, ...]) -> None:
         self.declarations = declarations

@@ -22,6 +22,10 @@ _WAYS_OUT = (
 )
 
 
+class TooManyMarkings(AnalysisError):
+    """The limit on markings was passed."""
+
+
 def refuse_if_unbounded(graph: Graph) -> None:
     """Raise if a firing sequence seen so far adds tokens and can be shown to repeat for ever."""
     budget = _MOST_STEPS_TRIED
@@ -41,7 +45,7 @@ def refuse_if_unbounded(graph: Graph) -> None:
             return
 
 
-def too_large(graph: Graph, limit: str, kind: type[AnalysisError] = AnalysisError) -> AnalysisError:
+def too_large(graph: Graph, limit: str, kind: type[AnalysisError] = TooManyMarkings) -> AnalysisError:
     """The error for a graph that is cut off, naming the places whose largest counts were still rising."""
     early, late = _most_tokens(graph, 0, (graph.size + 1) // 2), _most_tokens(graph, graph.size // 2, graph.size)
     rising = [place for place in np.argsort(early - late, kind="stable").tolist() if late[place] > early[place]]

@@ -43,7 +43,7 @@ def test_a_scheduler_that_does_not_answer_is_a_clear_error(command, monkeypatch)
 
 def test_without_dask_the_error_says_what_to_install(units, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(srn.ModelError, match=r"srn-engine\[dask\]"):
+    with pytest.raises(srn.ModelError, match=r"dask\[distributed\]"):
         srn.sweep(units, {"n": [1, 2]}, scheduler="unused")
 
 

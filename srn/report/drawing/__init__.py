@@ -24,6 +24,7 @@ from srn.report.drawing.plan import plan_for
 from srn.report.drawing.scene import Scene, compose
 from srn.report.drawing.svg import svg_text
 from srn.space.explore import explore
+from srn.space.growth import TooManyMarkings
 
 DIRECTIONS = ("right", "down")
 _DOT_SUFFIXES = ("dot", "gv")
@@ -130,9 +131,7 @@ def _of_net(net: Net, flat: FlatNet, captions: bool, limits: _Limits) -> Diagram
 def _of_markings(net: Net, flat: FlatNet, captions: bool, limits: _Limits) -> Diagram:
     try:
         graph = explore(flat, _DOT.nodes)
-    except AnalysisError as failure:
-        if f"the limit of {_DOT.nodes:,} markings" not in failure.problems[0].message:
-            raise
+    except TooManyMarkings:
         raise _too_large(f"over {_DOT.nodes:,} markings", limits) from None
     _check_size(graph.size, len(graph.transition), "markings", limits)
     return marking_diagram(net, graph, captions)

@@ -7,11 +7,11 @@ import textwrap
 from collections import Counter
 from collections.abc import Mapping
 
-from srn.language import write
+from srn.language import write_expression
 from srn.model.evaluate import make
 from srn.model.expr import FUNCTIONS, Binder, Expr, number
 from srn.model.flat import FlatNet
-from srn.model.net import Halt, Net, Transition, declared
+from srn.model.net import Net, Transition, declared
 from srn.report.drawing.diagram import Lines
 
 _COLUMNS, _MOST_LINES, _MOST_TERMS = 32, 3, 60
@@ -89,7 +89,7 @@ def spelled(root: Expr, flat: FlatNet, indices: Mapping[str, int]) -> str:
             value = value[0], Binder(ranges, where and written(where))
         return Expr(op, args, value)
 
-    return " ".join(write(Net((Halt(written(root)),))).split()[1:])
+    return write_expression(written(root))
 
 
 def _folded(index: Expr) -> Expr:
