@@ -88,6 +88,13 @@ def test_long_loops_stay_shallow(step, value):
     )
 
 
+def test_a_long_weighted_sum_of_tokens():
+    function = traced(
+        "double f(int a, int b) { int s = 0; for (int k = 0; k < 200; k++) if (b) s += k * a; return s; }"
+    )
+    assert function(3, 1) == 3 * 19900
+
+
 def test_a_long_chain_of_cases():
     arms = " else ".join(f"if (a == {k}) return {k * k};" for k in range(400))
     assert traced(f"double f(int a, int b) {{ {arms} return -1; }}")(333, 0) == 333**2
@@ -100,6 +107,15 @@ def test_a_loop_is_unrolled_as_far_as_the_markings_need(model):
     assert model('solve(INFINITY); pr_expected("", total);', net, top).values == [7260]
     top = top.replace('int k = 0; while (k < mark("up")) k++; return k <', 'return mark("up") <')
     assert model('solve(INFINITY); pr_expected("", total);', net, top).values == [7260]
+
+
+def test_a_net_that_is_read_unrolls_up_to_its_inhibitor_and_then_fails(model):
+    top = 'double r() { double s = 0; for (int k = 1; k <= mark("up"); k++) s += k; return s; }'
+    top += 'int room() { return mark("up") < 120; }'
+    net, final = 'place("up"); rateval("in", 1); oarc("in", "up");', 'solve(INFINITY); pr_expected("r", r);'
+    assert "7260" in model(final, net + 'mharc("in", "up", 120);', top, command="solve").out
+    outcome = model(final, net + 'guard("in", room);', top, command="solve")
+    assert (outcome.status, "limit of 50 rounds" in outcome.err) == (1, True)
 
 
 def test_a_place_named_by_the_marking(model):

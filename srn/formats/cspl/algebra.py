@@ -64,7 +64,7 @@ class Algebra:
         found = self._made.setdefault((node.op, node.value, node.args), node)
         if found not in self.facts:
             if len(self.facts) > limits.NODES:
-                raise ModelError(f"the callbacks expand past the limit of {limits.NODES:,} operations")
+                raise ModelError(f"the callbacks and queries expand past the limit of {limits.NODES:,} operations")
             self.facts[found] = self._facts(found)
         return found
 

@@ -18,7 +18,7 @@ LOOP_DEPTH = 80  # of the variables in a loop that the marking ends; the rest is
 # The rounds of a loop, or values of a number, that the marking may decide. A run that explores the markings starts
 # low and goes further as it needs to; anything else has the fixed reach. Both grow with the initial tokens.
 FIRST_REACH, FIXED_REACH, LAST_REACH = 4, 50, 3_200
-TOKENS = 1_000_000  # arithmetic that cannot overflow with this many tokens in each place needs no check
+TOKENS = 10_000  # arithmetic that cannot overflow with this many tokens in each place needs no check
 PYTHON_FRAMES = 20_000
 
 

@@ -136,6 +136,7 @@ class Program(ABC):
 
     @property
     def explores(self) -> bool:
+        """Whether a loop that was not unrolled far enough is found at once, and can be unrolled further."""
         return False
 
     def execute(self) -> None:
@@ -242,6 +243,8 @@ class Program(ABC):
             restart = self.algebra.number(self.options.values.get("FOP_ABS_RET_M0", 0))
             self._drafter = Drafter(self.callbacks, self._entry("assert"), restart)
             tokens = sum(self.default(place.value or ZERO) for place in structure.places.values())
+            limiting = (count for t in structure.transitions.values() for (count,) in t.arcs["harc"].values())
+            tokens += max((self.default(count) for count in limiting if isinstance(count, Expr)), default=0)
             self.algebra.tokens = max(limits.TOKENS, tokens)
             least = limits.FIRST_REACH if self.explores else max(limits.FIXED_REACH, len(structure.places) + 2)
             self.paths.reach = int(min(max(least, tokens + 2), limits.LAST_REACH))

@@ -32,9 +32,9 @@ if TYPE_CHECKING:
     from srn.formats.cspl.simulating import Simulator
 
 _T = TypeVar("_T")
-_MOST_WAITING = 20_000
+_MOST_WAITING = 30_000  # lines and queries
 _LINE = 100  # characters charged for a line that is not yet written
-_QUERY_STEPS = 100
+_SOLUTION_STEPS, _QUERY_STEPS = 200, 10
 _KEEPS_VANISHING = ("VAL_REDAFTERRG", "VAL_REDNEVER")
 
 
@@ -81,6 +81,7 @@ class Run(Program):
         self._solving: Blueprint | None = None
         self._answers: dict[Expr, Estimate] = {}
         self._waiting: list[_Waiting] = []
+        self._backlog = 0
         self._foresight = Foresight(self.algebra)
         self._room = limits.OUTPUT
         self.warned: list[str] = []
@@ -145,7 +146,7 @@ class Run(Program):
     def _compute(self, queries: Sequence[Expr]) -> None:
         new = [query for query in dict.fromkeys(queries) if query not in self._answers]
         if new:
-            self.interpreter.budget.left -= _QUERY_STEPS * len(new)
+            self.interpreter.budget.left -= _SOLUTION_STEPS + _QUERY_STEPS * len(new)
             measures = [Measure(f"#{k}", self._namer.expression(query)) for k, query in enumerate(new)]
             if self.simulated:
                 estimates = self._simulator.estimates(self._study.net, self._params, measures)
@@ -165,7 +166,8 @@ class Run(Program):
     def _later(self, size: int, write: Callable[[], None], queries: Sequence[Expr] = ()) -> None:
         self._use_room(size)
         self._waiting.append(_Waiting(queries, write))
-        if not self._waiting[0].queries or len(self._waiting) > _MOST_WAITING:
+        self._backlog += 1 + len(queries)
+        if not self._waiting[0].queries or self._backlog > _MOST_WAITING:
             self._flush()
 
     def _use_room(self, size: int) -> None:
@@ -174,7 +176,7 @@ class Run(Program):
             raise ModelError(f"the program prints past the limit of {limits.OUTPUT:,} characters")
 
     def _flush(self) -> None:
-        waiting, self._waiting = self._waiting, []
+        waiting, self._waiting, self._backlog = self._waiting, [], 0
         try:
             self._compute([query for item in waiting for query in item.queries])
         except Error:
