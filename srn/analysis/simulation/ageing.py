@@ -10,17 +10,7 @@ from __future__ import annotations
 import math
 
 from srn.analysis.simulation.clocks import show_ages
-from srn.analysis.simulation.course import (
-    ALL_STEPS,
-    GOING,
-    NOT_FINITE,
-    NOT_INTEGRABLE,
-    POINTS,
-    STEPS,
-    UNDEFINED,
-    Course,
-    Run,
-)
+from srn.analysis.simulation.course import POINTS, Count, Course, Outcome, Run
 from srn.jit import Floats, kernel, out_of_line
 from srn.space.firing import FAILED, firings
 from srn.space.program import DEAD, FAULT, enabled_cell, forget, value_of
@@ -29,7 +19,7 @@ _NEWBORN = 1e-150  # the age that rates see on a clock that has just started
 _RELATIVE = 1e-4  # for the 3-point rule within; the 7-point rule has about twice the digits
 _ABSOLUTE = 1e-7
 _RESOLUTION = 1e-15
-_CUT = 0.25
+_SHRINK = 0.25
 _MOST_PANELS = 100_000  # in one smooth piece
 _INNER, _MIDDLE, _OUTER = 0.4342437493468026, 0.7745966692414834, 0.9604912687080203
 _EDGE = 1e-12  # the share of a panel by which its ends are probed from within
@@ -116,16 +106,16 @@ def _offset(point: int) -> float:
 @kernel
 def _sample(course: Course, run: Run, start: float, width: float) -> int:
     for point in range(POINTS):
-        outcome = GOING
+        outcome = Outcome.GOING
         if look(course, run, start + width * (1 + _offset(point)) / 2) == FAILED:
-            outcome = UNDEFINED
+            outcome = Outcome.UNDEFINED
         elif not find_levels(course, run):
-            outcome = NOT_FINITE
-        if outcome != GOING and 0 < point < POINTS - 1:
+            outcome = Outcome.NOT_FINITE
+        if outcome != Outcome.GOING and 0 < point < POINTS - 1:
             return outcome
         for k in range(len(run.level)):
-            run.samples[k * POINTS + point] = run.level[k] if outcome == GOING else math.nan
-    return GOING
+            run.samples[k * POINTS + point] = run.level[k] if outcome == Outcome.GOING else math.nan
+    return Outcome.GOING
 
 
 @kernel
@@ -155,14 +145,14 @@ def _shrinkage(course: Course, run: Run, width: float, hazard: float, probing: b
     """1 for a panel that is accurate and ends by the next firing, and otherwise a factor for its width."""
     rates = run.samples[course.totals * POINTS :]
     if not _is_accurate(rates, width, 1.0, probing):
-        return _CUT
+        return _SHRINK
     if width * _mean(rates) > hazard + _ABSOLUTE:
-        return max(_CUT * _CUT, hazard / (width * _mean(rates)))
+        return max(_SHRINK * _SHRINK, hazard / (width * _mean(rates)))
     for gauge in range(course.totals):
         f = run.samples[gauge * POINTS :]
         run.scale[gauge] = max(run.scale[gauge], width * abs(_mean(f)))
         if not _is_accurate(f, width, run.scale[gauge], probing):
-            return _CUT
+            return _SHRINK
     return 1.0
 
 
@@ -174,16 +164,16 @@ def integrate(course: Course, run: Run, span: float, hazard: float) -> tuple[int
         run.scale[gauge] = 0.0
     time, width = 0.0, span
     for _ in range(_MOST_PANELS):
-        run.counts[STEPS] += 1
-        run.counts[ALL_STEPS] += 1
+        run.counts[Count.STEPS] += 1
+        run.counts[Count.ALL_STEPS] += 1
         to_end = width >= span - time
         width = min(width, span - time)
         outcome = _sample(course, run, time, width)
-        if outcome != GOING:
+        if outcome != Outcome.GOING:
             return outcome, time, False
         factor = _shrinkage(course, run, width, hazard, width > _EDGE * span)
         if factor < 1 and width > _RESOLUTION * time:
-            width *= factor * factor if factor == _CUT and time == 0 else factor  # a pole is most often at the start
+            width *= factor * factor if factor == _SHRINK and time == 0 else factor  # a pole is most often at the start
             if width < _NEWBORN:
                 break
             continue
@@ -193,10 +183,10 @@ def integrate(course: Course, run: Run, span: float, hazard: float) -> tuple[int
         used = width * _mean(rates)
         hazard -= used
         if hazard <= _ABSOLUTE and used > 0:
-            return GOING, time, True
+            return Outcome.GOING, time, True
         if to_end:
-            return GOING, span, False
+            return Outcome.GOING, span, False
         width *= 2
         if rates[POINTS - 2] * width > hazard:
             width = hazard / rates[POINTS - 2]
-    return NOT_INTEGRABLE, time, False
+    return Outcome.NOT_INTEGRABLE, time, False

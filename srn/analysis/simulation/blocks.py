@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srn import machine
-from srn.analysis.simulation import course as names
-from srn.analysis.simulation.course import CUT, ENDED, GOING, Course, Run, new_run
+from srn.analysis.simulation.course import Count, Course, Mode, Outcome, Real, Run, new_run
 from srn.analysis.simulation.moments import ROUNDING, Moments, merged, moments_of
 from srn.analysis.simulation.stepping import Limits, advance, next_run
 from srn.jit import Floats, Ints, in_parallel, pick
@@ -95,25 +94,25 @@ def run_block(block: Block, interrupted: threading.Event | None = None) -> Tally
     course, width = own_copy(block.course), len(block.course.reading)
     run, tally = new_run(course), Tally(censored=np.zeros(width, np.int64))
     counts = run.counts
-    counts[names.NUMBER] = block.first
-    while tally.runs < block.runs and counts[names.ALL_STEPS] < block.allowance:
+    counts[Count.NUMBER] = block.first
+    while tally.runs < block.runs and counts[Count.ALL_STEPS] < block.allowance:
         rows = np.zeros((min(block.runs - tally.runs, max(1, _READINGS_AT_ONCE // width)), width))
-        counts[names.ENDED_RUNS] = 0
-        while (outcome := proceed(block, course, run, rows)) != ENDED:
+        counts[Count.ENDED_RUNS] = 0
+        while (outcome := proceed(block, course, run, rows)) != Outcome.ENDED:
             if interrupted and interrupted.is_set():
                 return tally
-            if outcome == GOING:
+            if outcome == Outcome.GOING:
                 continue
             stop = stop_of(course, run, outcome)
-            if outcome != CUT or not block.censors:
-                return Tally(steps=int(counts[names.ALL_STEPS]), stop=stop)
+            if outcome != Outcome.CUT or not block.censors:
+                return Tally(steps=int(counts[Count.ALL_STEPS]), stop=stop)
             tally.stop = tally.stop or stop
-            tally.censored[course.reading_start[counts[names.CHECKPOINT]] :] += 1
+            tally.censored[course.reading_start[counts[Count.CHECKPOINT]] :] += 1
             next_run(course, run)
-        samples = _samples(course, rows[: counts[names.ENDED_RUNS]].T.copy())
+        samples = _samples(course, rows[: counts[Count.ENDED_RUNS]].T.copy())
         tally.moments = merged(tally.moments, moments_of(samples, block.joint), block.joint)
-    tally.steps, tally.longest, tally.strays = counts[[names.ALL_STEPS, names.LONGEST, names.STRAYS]].tolist()
-    tally.elapsed, tally.chance = float(run.reals[names.ELAPSED]), bool(counts[names.CHANCE])
+    tally.steps, tally.longest, tally.strays = counts[[Count.ALL_STEPS, Count.LONGEST, Count.STRAYS]].tolist()
+    tally.elapsed, tally.chance = float(run.reals[Real.ELAPSED]), bool(counts[Count.CHANCE])
     tally.waited, tally.served = run.waited, run.served
     return tally
 
@@ -129,7 +128,7 @@ def proceed(block: Block, course: Course, run: Run, rows: Floats) -> int:
 
 def stop_of(course: Course, run: Run, outcome: int) -> Stop:
     tokens = tuple(course.rule.layout.unpack(run.marking)[0].tolist())
-    return Stop(outcome, int(run.counts[names.NUMBER]), tokens, float(run.clocks.age[-1]))
+    return Stop(outcome, int(run.counts[Count.NUMBER]), tokens, float(run.clocks.age[-1]))
 
 
 def _samples(course: Course, readings: Floats) -> Floats:
@@ -138,7 +137,7 @@ def _samples(course: Course, readings: Floats) -> Floats:
     The drift is the mean over the last eighth less that over the second. The ripple is the mean over the last eighth,
     with the sign changed in every other part of it.
     """
-    if course.mode != names.STEADY:
+    if course.mode != Mode.STEADY:
         return readings
     eighth, quarter, *late = np.split(readings / course.times[-1], len(WINDOWS))
     parts = np.diff(late, axis=0)

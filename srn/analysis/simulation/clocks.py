@@ -4,18 +4,7 @@ from __future__ import annotations
 
 import math
 
-from srn.analysis.simulation.course import (
-    BAD_LAW,
-    CHANCE,
-    CHECKPOINT,
-    CULPRIT,
-    FLOWING,
-    GOING,
-    UNDEFINED,
-    Clocks,
-    Course,
-    Run,
-)
+from srn.analysis.simulation.course import Clocks, Count, Course, Mode, Outcome, Run
 from srn.analysis.simulation.sampling import draw, hazard
 from srn.jit import kernel
 from srn.model.laws import DET, is_valid
@@ -37,12 +26,12 @@ def wind(course: Course, run: Run) -> int:
     if value_of(rule.machine, course.halt, rule.layout, run.marking) == 0:
         count = collect(rule, DELAYED, run.marking, run.found)
     if count == FAILED:
-        return UNDEFINED
+        return Outcome.UNDEFINED
     for k in range(count):
         t = run.found[k]
         if state[t] == IDLE:
             outcome = _start(course, run, t)
-            if outcome != GOING:
+            if outcome != Outcome.GOING:
                 return outcome
         state[t] = _KEPT
     for k in range(len(course.delayed)):
@@ -53,8 +42,8 @@ def wind(course: Course, run: Run) -> int:
             state[t] = PAUSED
         elif state[t] == RUNNING:
             state[t] = IDLE
-            run.served[t] += run.counts[CHECKPOINT] >= OBSERVED
-    return GOING
+            run.served[t] += run.counts[Count.CHECKPOINT] >= OBSERVED
+    return Outcome.GOING
 
 
 @kernel
@@ -63,15 +52,15 @@ def _start(course: Course, run: Run, t: int) -> int:
     for k in range(first, last):
         run.arguments[k] = value_of(rule.machine, course.argument[k], rule.layout, run.marking)
         if run.arguments[k] != run.arguments[k]:
-            return UNDEFINED
+            return Outcome.UNDEFINED
     if not is_valid(course.law[t], run.arguments[first:last]):
-        run.counts[CULPRIT] = t
-        return BAD_LAW
+        run.counts[Count.CULPRIT] = t
+        return Outcome.BAD_LAW
     run.clocks.length[t] = draw(run.stream, course.law[t], run.arguments[first:last], run.phase[2 * t :])
     run.clocks.age[t] = run.clocks.lost[t] = 0.0
-    if course.law[t] != DET and (course.times[len(course.times) - 1] > 0 or course.mode == FLOWING):
-        run.counts[CHANCE] = 1
-    return GOING
+    if course.law[t] != DET and (course.times[len(course.times) - 1] > 0 or course.mode == Mode.FLOWING):
+        run.counts[Count.CHANCE] = 1
+    return Outcome.GOING
 
 
 @kernel

@@ -18,17 +18,49 @@ from srn.space.layout import WIDEST, lay_out
 from srn.space.program import Program
 from srn.space.store import Store, new_store
 
-# A gauge adds up a reward, notes that a condition has held, or evaluates a reward when it is read.
-TOTAL, SEEN, INSTANT = range(3)
-# A run is read at fixed times; at one time, with its rate of firing; when a condition holds; or over a long stretch.
-TIMED, FLOWING, ENDLESS, STEADY = range(4)
-# Places in `Run.counts`. STREAK counts the firings since time last passed, and CHANCE is 1 once chance has had a say.
-NUMBER, STEPS, FIRINGS, STREAK, CHECKPOINT, CHANCE, CULPRIT, ENDED_RUNS, ALL_STEPS, LONGEST, STRAYS = range(11)
-# Places in `Run.reals`: factors for the checkpoints' times and for what a firing earns, and the time of all runs.
-STRETCH, WEIGHT, ELAPSED = range(3)
-# How a step ends. From CUT on, the run cannot go on.
-GOING, ENDED, CUT, STUCK, UNDEFINED, NOT_FINITE, BAD_LAW, TOO_MANY_TOKENS, NOT_INTEGRABLE, NO_RATE = range(10)
-POINTS = 9  # in a panel
+POINTS = 9  # in a panel of quadrature
+
+
+class Kind:
+    """What a gauge does."""
+
+    TOTAL = 0  # adds up a reward
+    SEEN = 1  # notes that a condition has held
+    INSTANT = 2  # evaluates a reward when it is read
+
+
+class Mode:
+    """When a run is read."""
+
+    TIMED = 0  # at fixed times
+    FLOWING = 1  # at one time, with its rate of firing
+    ENDLESS = 2  # when a condition holds, or nothing more can change
+    STEADY = 3  # over a long stretch
+
+
+class Outcome:
+    """How a step ends. From UNDEFINED on, the model is at fault."""
+
+    GOING, ENDED, CUT, STUCK, UNDEFINED, NOT_FINITE, BAD_LAW, TOO_MANY_TOKENS, NOT_INTEGRABLE, NO_RATE = range(10)
+
+
+class Count:
+    """Places in `Run.counts`."""
+
+    NUMBER, STEPS, FIRINGS, CHECKPOINT = range(4)  # of the present run
+    STREAK = 4  # firings since time last passed
+    CULPRIT = 5  # the transition or place at fault
+    ENDED_RUNS, ALL_STEPS, LONGEST = range(6, 9)  # of the block
+    CHANCE = 9  # 1 once chance has had a say
+    STRAYS = 10  # steady runs that ended their warm-up in a known marking
+
+
+class Real:
+    """Places in `Run.reals`."""
+
+    STRETCH = 0  # a factor for the checkpoints' times
+    WEIGHT = 1  # and for what a firing earns
+    ELAPSED = 2  # the time of all runs
 
 
 class Gauge(NamedTuple):
@@ -128,8 +160,8 @@ def prepare(
         _ints(entries[switch] for switch in switches),
         mode,
         _ints(entries[gauge.reward.rate] for gauge in gauges),
-        sum(gauge.kind == TOTAL for gauge in gauges),
-        sum(gauge.kind != INSTANT for gauge in gauges),
+        sum(gauge.kind == Kind.TOTAL for gauge in gauges),
+        sum(gauge.kind != Kind.INSTANT for gauge in gauges),
         *_rows(impulses),
         np.array(times, float),
         *_rows(readings),
@@ -176,7 +208,7 @@ def new_run(course: Course, route: int = 0) -> Run:
 
     transitions, words = len(course.law), len(course.initial)
     return Run(
-        counts=ints(STRAYS + 1),
+        counts=ints(Count.STRAYS + 1),
         reals=floats(3),
         stream=ints(4),
         marking=ints(words),

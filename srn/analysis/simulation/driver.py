@@ -11,7 +11,7 @@ import numpy as np
 
 from srn import progress
 from srn.analysis.measures import Measures
-from srn.analysis.simulation.course import ENDLESS, STEADY
+from srn.analysis.simulation.course import Mode
 from srn.analysis.simulation.endless import EndlessExperiment
 from srn.analysis.simulation.experiment import Bench, Experiment
 from srn.analysis.simulation.findings import finding
@@ -29,7 +29,7 @@ from srn.model.net import Net
 TOLERANCE, CONFIDENCE = 1e-2, 0.95
 _WORK, _WORK_AT_ONCE = 6e9, 5e7  # in the units of `_work_of_step`: the default budget, and one call of the kernel
 _LONGEST_SHARE = 32  # one run may take this part of its experiment's budget
-_KINDS = {STEADY: SteadyExperiment, ENDLESS: EndlessExperiment}
+_KINDS = {Mode.STEADY: SteadyExperiment, Mode.ENDLESS: EndlessExperiment}
 
 
 def simulate(

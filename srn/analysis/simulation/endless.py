@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from srn.analysis.simulation.blocks import Block, Stop
-from srn.analysis.simulation.course import SEEN, TOTAL
+from srn.analysis.simulation.course import Kind
 from srn.analysis.simulation.experiment import MOST_GROWTH, Experiment
 from srn.analysis.simulation.proofs import Outlook, look_ahead
 from srn.jit import Floats
@@ -58,7 +58,7 @@ class EndlessExperiment(Experiment):
 
     def _learn(self, outlook: Outlook) -> None:
         gauges, futures = self.setup.gauges, self._futures
-        condition = next((gauge.reward.rate for gauge in gauges if gauge.kind == SEEN), None)
-        tokens, future = outlook.futures(condition, [gauge.reward for gauge in gauges if gauge.kind == TOTAL])
+        condition = next((gauge.reward.rate for gauge in gauges if gauge.kind == Kind.SEEN), None)
+        tokens, future = outlook.futures(condition, [gauge.reward for gauge in gauges if gauge.kind == Kind.TOTAL])
         futures.update(zip(map(tuple, tokens.tolist()), future, strict=True))
         self._know(np.array(list(futures), np.int64), np.array(list(futures.values())))

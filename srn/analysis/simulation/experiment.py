@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srn.analysis.simulation.blocks import Block, Tally, run_blocks
-from srn.analysis.simulation.course import CUT, STUCK, prepare
+from srn.analysis.simulation.course import Outcome, prepare
 from srn.analysis.simulation.faults import explain
 from srn.analysis.simulation.gauges import Setup
 from srn.analysis.simulation.proofs import Outlook, look_ahead
@@ -129,9 +129,9 @@ class Experiment:
         bench.steps += sum(tally.steps for tally in tallies)
         stuck = []
         for k, (block, tally) in enumerate(zip(blocks, tallies, strict=True)):
-            if tally.stop and tally.stop.outcome == STUCK:
+            if tally.stop and tally.stop.outcome == Outcome.STUCK:
                 stuck.append(k)
-            elif tally.stop and tally.stop.outcome != CUT:
+            elif tally.stop and tally.stop.outcome != Outcome.CUT:
                 raise explain(bench.net, self.program, block, tally.stop)
         if stuck:
             self._judge_stuck(blocks[stuck[0]], tallies[stuck[0]])

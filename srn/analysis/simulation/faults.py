@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from srn.analysis.simulation import course as names
 from srn.analysis.simulation.blocks import Block, Stop, own_copy, proceed
-from srn.analysis.simulation.course import Course, Run, new_run
+from srn.analysis.simulation.course import Count, Course, Outcome, Run, new_run
 from srn.errors import AnalysisError, Span
 from srn.model.expr import AGE, nodes, shown
 from srn.model.flat import FlatNet
@@ -22,11 +21,11 @@ def explain(net: FlatNet, program: Program, block: Block, stop: Stop, trapped: b
     """`trapped` says that a run which is stuck is proved to stay so."""
     course = own_copy(block.course)
     run = new_run(course, min(block.longest, _LONGEST_ROUTE))
-    run.counts[names.NUMBER] = stop.number
+    run.counts[Count.NUMBER] = stop.number
     rows = np.zeros((1, len(course.reading)))
-    while proceed(block, course, run, rows) == names.GOING:
+    while proceed(block, course, run, rows) == Outcome.GOING:
         pass
-    firings, stuck = int(run.counts[names.FIRINGS]), stop.outcome == names.STUCK
+    firings, stuck = int(run.counts[Count.FIRINGS]), stop.outcome == Outcome.STUCK
     route = run.route[: firings - block.patience + _LAP if stuck else firings]
     note = route_text(net, route) + (", ..." if firings > len(route) else "")
     if stop.time:
@@ -44,18 +43,18 @@ def explain(net: FlatNet, program: Program, block: Block, stop: Stop, trapped: b
 
 
 def _cause(net: FlatNet, program: Program, course: Course, run: Run, stop: Stop) -> tuple[str, Span | None]:
-    culprit, count = int(run.counts[names.CULPRIT]), len(net.transitions)
-    if stop.outcome == names.TOO_MANY_TOKENS:
+    culprit, count = int(run.counts[Count.CULPRIT]), len(net.transitions)
+    if stop.outcome == Outcome.TOO_MANY_TOKENS:
         return f"`{net.places[culprit]}` passes the limit of 2^53 tokens after a firing", net.place_spans[culprit]
-    if stop.outcome == names.BAD_LAW:
+    if stop.outcome == Outcome.BAD_LAW:
         t = net.transitions[culprit]
         assert t.delay
         given = ", ".join(map(shown, run.arguments[slice(*course.argument_start[culprit : culprit + 2])]))
         return f"`{t.delay.law}` needs {LAWS[t.delay.law].requirement}, but `{t.name}` gives it {given}", t.delay.span
-    if stop.outcome == names.NO_RATE:
+    if stop.outcome == Outcome.NO_RATE:
         t = net.transitions[culprit]
         return f"`fires` in `at` is a rate, but the clock of `{t.name}` has no finite one", t.span
-    if stop.outcome == names.NOT_INTEGRABLE:
+    if stop.outcome == Outcome.NOT_INTEGRABLE:
         return "a rate or reward that reads `age` cannot be integrated", next(nodes(program.entries, AGE)).span
     machine = course.rule.machine
     enabled, ages = machine.cells[1 : 1 + 2 * count].reshape(2, count)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from srn.analysis.measures import time_of
-from srn.analysis.simulation.course import ENDLESS, INSTANT, SEEN, STEADY
+from srn.analysis.simulation.course import Kind, Mode
 from srn.analysis.simulation.experiment import Doubt, Experiment
 from srn.analysis.simulation.gauges import kind_of
 from srn.analysis.simulation.moments import ROUNDING, binomial, student
@@ -55,10 +55,9 @@ class Finding(NamedTuple):
             return self.possible
         half = student(runs, risk) * self.deviation
         low, high = value - half, value + half
-        if self.unusual and math.isclose(
-            (runs - 1) * self.deviation**2, (value - least) * (most - value), rel_tol=1e-9
-        ):
-            shares = binomial(round(runs * (value - least) / (most - least)), runs, risk)  # there are two values only
+        widest = (value - least) * (most - value)  # the variance reaches this only if there are just two values
+        if self.unusual and math.isclose((runs - 1) * self.deviation**2, widest, rel_tol=ROUNDING):
+            shares = binomial(round(runs * (value - least) / (most - least)), runs, risk)
             low, high = (least + (most - least) * share for share in shares)
         elif self.unusual < _ENOUGH:
             size = max(most - least, self.unseen if self.unusual < _SOME else 0)
@@ -71,7 +70,7 @@ class Finding(NamedTuple):
 
 def finding(experiment: Experiment, number: int) -> Finding:
     net, tally, column = experiment.bench.net, experiment.tally, experiment.setup.column[number]
-    query, moments, steady = net.queries[number], tally.moments, experiment.setup.mode == STEADY
+    query, moments, steady = net.queries[number], tally.moments, experiment.setup.mode == Mode.STEADY
     assert moments
     time, runs = time_of(net, query), moments.runs
     divisor = time if query.kind == "averaged" and 0 < time < math.inf else 1.0
@@ -108,7 +107,7 @@ def _is_zero(experiment: Experiment, number: int) -> bool:
         return False
     if query.condition and query.kind == "reach":
         return not outlook.may_hold(query.condition).any()
-    counted = outlook.lasting if experiment.setup.mode == STEADY else outlook.before(query.condition)
+    counted = outlook.lasting if experiment.setup.mode == Mode.STEADY else outlook.before(query.condition)
     return not (counted & np.logical_or(*outlook.signs(query.reward))).any()
 
 
@@ -117,14 +116,14 @@ def _scope(experiment: Experiment, number: int, time: float) -> tuple[Interval, 
     net, mode = experiment.bench.net, experiment.setup.mode
     query = net.queries[number]
     kind = kind_of(query, time)
-    if kind == SEEN:
+    if kind == Kind.SEEN:
         return (0.0, 1.0), 1.0
     rate, *impulses = (_range(net, root) for root in (query.reward.rate, *query.reward.impulses.values()))
-    duration = experiment.tally.elapsed / experiment.tally.runs if mode in (ENDLESS, STEADY) else time
-    unit = _size(rate) * (1 if kind == INSTANT else duration) + sum(map(_size, impulses))
-    if mode == STEADY:
-        unit = unit / duration if duration else _size(rate) or unit
-    elif kind != INSTANT:
+    duration = time if time < math.inf else experiment.tally.elapsed / experiment.tally.runs or 1.0
+    unit = _size(rate) * (1 if kind == Kind.INSTANT else duration) + sum(map(_size, impulses))
+    if mode == Mode.STEADY:
+        unit /= duration
+    elif kind != Kind.INSTANT:
         rate = (rate[0] * time if rate[0] < 0 else 0.0, rate[1] * time if rate[1] > 0 else 0.0)
     low = -math.inf if any(low < 0 for low, _ in impulses) else rate[0]
     return (low, math.inf if any(high > 0 for _, high in impulses) else rate[1]), unit

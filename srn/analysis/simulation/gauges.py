@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from srn.analysis.measures import needed_queries, time_of
 from srn.analysis.simulation.blocks import WINDOWS
-from srn.analysis.simulation.course import ENDLESS, FLOWING, INSTANT, SEEN, STEADY, TIMED, TOTAL, Gauge
+from srn.analysis.simulation.course import Gauge, Kind, Mode
 from srn.errors import AnalysisError
 from srn.model.expr import Expr, nodes
 from srn.model.flat import FlatNet, Query, Reward
@@ -33,9 +33,9 @@ def setups(net: FlatNet) -> list[Setup]:
     for k in sorted(times, key=times.__getitem__):
         query, mode = net.queries[k], _mode(net.queries[k], times[k])
         shared: Hashable = None
-        if mode == TIMED:
+        if mode == Mode.TIMED:
             shared = earliest = times[k] if times[k] > _TIME_RATIO * earliest else earliest
-        elif mode == FLOWING:
+        elif mode == Mode.FLOWING:
             _refuse_unknown_rates(net, query)
             shared = times[k]
         elif query.condition:
@@ -46,14 +46,18 @@ def setups(net: FlatNet) -> list[Setup]:
 
 def kind_of(query: Query, time: float) -> int:
     if query.kind == "reach":
-        return SEEN
-    return INSTANT if (query.kind == "at" and time < math.inf) or (query.kind == "averaged" and time == 0) else TOTAL
+        return Kind.SEEN
+    return (
+        Kind.INSTANT
+        if (query.kind == "at" and time < math.inf) or (query.kind == "averaged" and time == 0)
+        else Kind.TOTAL
+    )
 
 
 def _mode(query: Query, time: float) -> int:
     if time == math.inf:
-        return STEADY if query.kind in ("steady", "at", "averaged") else ENDLESS
-    return FLOWING if kind_of(query, time) == INSTANT and query.reward.impulses else TIMED
+        return Mode.STEADY if query.kind in ("steady", "at", "averaged") else Mode.ENDLESS
+    return Mode.FLOWING if kind_of(query, time) == Kind.INSTANT and query.reward.impulses else Mode.TIMED
 
 
 def _refuse_unknown_rates(net: FlatNet, query: Query) -> None:
@@ -74,20 +78,20 @@ def _setup(net: FlatNet, mode: int, times: dict[int, float]) -> Setup:
 
     def add(kind: int, reward: Reward, time: float) -> Hashable:
         gauge = Gauge(kind, reward)
-        key = (kind, _shape(gauge.roots()), *reward.impulses, time if kind == INSTANT else None)
+        key = (kind, _shape(gauge.roots()), *reward.impulses, time if kind == Kind.INSTANT else None)
         gauges.setdefault(key, gauge)
         return key
 
     for k, time in times.items():
         query, kind = net.queries[k], kind_of(net.queries[k], time)
-        seen = add(SEEN, Reward(query.condition), time) if query.condition else None
-        wanted[k] = time, seen if kind == SEEN else add(kind, query.reward, time)
+        seen = add(Kind.SEEN, Reward(query.condition), time) if query.condition else None
+        wanted[k] = time, seen if kind == Kind.SEEN else add(kind, query.reward, time)
     number = {key: k for k, key in enumerate(sorted(gauges, key=lambda key: gauges[key].kind))}
     columns = sorted({(time, number[key]) for time, key in wanted.values()})
     readings: dict[float, list[int]] = {}
     for time, gauge in columns:
         readings.setdefault(time, []).append(gauge)
-    if mode == STEADY:
+    if mode == Mode.STEADY:
         readings = dict.fromkeys(WINDOWS, readings[math.inf])
     position = {column: k for k, column in enumerate(columns)}
     column = {k: position[time, number[key]] for k, (time, key) in wanted.items()}

@@ -16,7 +16,7 @@ from srn.analysis.simulation.moments import student
 from srn.analysis.simulation.result import NO_STEADY_STATE, UNSETTLED
 
 _NEVER = 1e200
-_FIRST_STEPS = 256  # of a run; quadrature takes several for each firing
+_FIRST_STEPS, _PANELS = 256, 16  # of a run, and of quadrature for each firing
 _FALSE_ALARMS = 2e-3  # of the test for drift
 # Without memory, the ripple has half the variance of the drift. This share of that takes about 50 relaxation times.
 _LEAST_RIPPLE, _FEWEST_VARYING = 0.15, 16
@@ -38,7 +38,8 @@ class SteadyExperiment(Experiment):
     def _first_length(self) -> float:
         """The time that a few hundred steps take, or well over the time that the net lives."""
         self.course = self.course._replace(times=np.full(len(WINDOWS), _NEVER))
-        blocks, cut = self._new_blocks(FEWEST_BLOCKS, self.longest), _FIRST_STEPS * (16 if len(self.course.aged) else 1)
+        blocks = self._new_blocks(FEWEST_BLOCKS, self.longest)
+        cut = _FIRST_STEPS * (_PANELS if len(self.course.aged) else 1)
         while True:
             tallies = self._complete([block._replace(longest=min(cut, self.longest)) for block in blocks])
             living = [tally.elapsed for tally in tallies if tally.stop]

@@ -18,36 +18,7 @@ from srn.analysis.simulation.clocks import (
     time_left,
     wind,
 )
-from srn.analysis.simulation.course import (
-    ALL_STEPS,
-    CHANCE,
-    CHECKPOINT,
-    CULPRIT,
-    CUT,
-    ELAPSED,
-    ENDED,
-    ENDED_RUNS,
-    ENDLESS,
-    FIRINGS,
-    FLOWING,
-    GOING,
-    LONGEST,
-    NO_RATE,
-    NOT_FINITE,
-    NUMBER,
-    STEADY,
-    STEPS,
-    STRAYS,
-    STREAK,
-    STRETCH,
-    STUCK,
-    TIMED,
-    TOO_MANY_TOKENS,
-    UNDEFINED,
-    WEIGHT,
-    Course,
-    Run,
-)
+from srn.analysis.simulation.course import Count, Course, Mode, Outcome, Real, Run
 from srn.analysis.simulation.sampling import exponential, start_stream, uniform, weighted
 from srn.jit import Floats, kernel, out_of_line
 from srn.space.firing import FAILED, FIRED, IMMEDIATE, fire
@@ -67,43 +38,43 @@ class Limits(NamedTuple):
 def advance(course: Course, run: Run, key: int, limits: Limits, rows: Floats) -> int:
     """Go on with the runs of a block, writing a row of readings for each. Give GOING if there is more to do."""
     counts, width = run.counts, len(course.reading)
-    pause = counts[ALL_STEPS] + limits.steps
-    while counts[ALL_STEPS] < pause:
-        if counts[STEPS] == 0:
-            if counts[ENDED_RUNS] == limits.runs or counts[ALL_STEPS] >= limits.allowance:
-                return ENDED
+    pause = counts[Count.ALL_STEPS] + limits.steps
+    while counts[Count.ALL_STEPS] < pause:
+        if counts[Count.STEPS] == 0:
+            if counts[Count.ENDED_RUNS] == limits.runs or counts[Count.ALL_STEPS] >= limits.allowance:
+                return Outcome.ENDED
             _begin(course, run, key)
-        counts[STEPS] += 1
-        counts[ALL_STEPS] += 1
-        row = rows[counts[ENDED_RUNS] * width :]
+        counts[Count.STEPS] += 1
+        counts[Count.ALL_STEPS] += 1
+        row = rows[counts[Count.ENDED_RUNS] * width :]
         outcome = _step(course, run, row)
-        if outcome == ENDED:
+        if outcome == Outcome.ENDED:
             next_run(course, run)
-        elif outcome != GOING:
+        elif outcome != Outcome.GOING:
             return outcome
-        elif counts[STREAK] >= limits.patience:
-            return STUCK
-        elif counts[STEPS] >= limits.longest:
+        elif counts[Count.STREAK] >= limits.patience:
+            return Outcome.STUCK
+        elif counts[Count.STEPS] >= limits.longest:
             _read_rest(course, run, row)
-            return CUT
-    return GOING
+            return Outcome.CUT
+    return Outcome.GOING
 
 
 @kernel
 def next_run(course: Course, run: Run) -> None:
     counts = run.counts
-    counts[LONGEST] = max(counts[LONGEST], counts[STEPS])
-    run.reals[ELAPSED] += run.clocks.age[len(course.law)]
-    counts[STEPS] = 0
-    counts[NUMBER] += 1
-    counts[ENDED_RUNS] += 1
+    counts[Count.LONGEST] = max(counts[Count.LONGEST], counts[Count.STEPS])
+    run.reals[Real.ELAPSED] += run.clocks.age[len(course.law)]
+    counts[Count.STEPS] = 0
+    counts[Count.NUMBER] += 1
+    counts[Count.ENDED_RUNS] += 1
 
 
 @kernel
 def _begin(course: Course, run: Run, key: int) -> None:
     clocks, own = run.clocks, len(course.law)
-    start_stream(run.stream, key, run.counts[NUMBER])
-    run.counts[FIRINGS] = run.counts[STREAK] = run.counts[CHECKPOINT] = 0
+    start_stream(run.stream, key, run.counts[Count.NUMBER])
+    run.counts[Count.FIRINGS] = run.counts[Count.STREAK] = run.counts[Count.CHECKPOINT] = 0
     for word in range(len(run.marking)):
         run.marking[word] = course.initial[word]
     for gauge in range(len(run.value)):
@@ -112,39 +83,39 @@ def _begin(course: Course, run: Run, key: int) -> None:
         clocks.state[t] = IDLE
         run.offered[t] = math.inf
     # Runs of random length do not all end in the same phase of a periodic net.
-    run.reals[STRETCH] = 0.5 + uniform(run.stream) if course.mode == STEADY else 1.0
-    run.reals[WEIGHT] = float(course.mode != FLOWING)
+    run.reals[Real.STRETCH] = 0.5 + uniform(run.stream) if course.mode == Mode.STEADY else 1.0
+    run.reals[Real.WEIGHT] = float(course.mode != Mode.FLOWING)
     clocks.age[own] = clocks.lost[own] = 0.0
-    clocks.length[own] = course.times[0] * run.reals[STRETCH]
+    clocks.length[own] = course.times[0] * run.reals[Real.STRETCH]
 
 
 @kernel
 def _step(course: Course, run: Run, row: Floats) -> int:
     if len(course.delayed) > 0:
         outcome = wind(course, run)
-        if outcome != GOING:
+        if outcome != Outcome.GOING:
             return outcome
     count = look(course, run, 0.0)
     if count == FAILED:
-        return UNDEFINED
+        return Outcome.UNDEFINED
     if count > 0 and course.rule.kind[run.found[0]] == IMMEDIATE:
-        if course.mode == STEADY and run.counts[CHECKPOINT] >= OBSERVED:
+        if course.mode == Mode.STEADY and run.counts[Count.CHECKPOINT] >= OBSERVED:
             _note_offers(course, run, count)
         return _take(course, run, _chosen(course, run, count))
-    if run.counts[CHECKPOINT] == len(course.times):  # the firing that follows a FLOWING run is over
+    if run.counts[Count.CHECKPOINT] == len(course.times):  # the firing that follows a FLOWING run is over
         _read(course, run, row, 0)
-        return ENDED
+        return Outcome.ENDED
     unseen = _watch(course, run)
     if unseen == FAILED:
-        return UNDEFINED
+        return Outcome.UNDEFINED
     only_conditions = course.instants - course.totals == len(course.gauge)
-    if unseen == 0 and (only_conditions or (course.mode == ENDLESS and course.totals < course.instants)):
+    if unseen == 0 and (only_conditions or (course.mode == Mode.ENDLESS and course.totals < course.instants)):
         return _read_rest(course, run, row)
     if not find_levels(course, run):
-        return NOT_FINITE
-    if count == 0 and course.mode != TIMED and course.mode != FLOWING:
+        return Outcome.NOT_FINITE
+    if count == 0 and course.mode != Mode.TIMED and course.mode != Mode.FLOWING:
         return _stay_for_ever(course, run, row)
-    if course.mode == ENDLESS and len(course.known.markings) > 0:
+    if course.mode == Mode.ENDLESS and len(course.known.markings) > 0:
         state = _known(course, run)
         if state >= 0:
             for gauge in range(course.totals):
@@ -161,33 +132,33 @@ def _wait(course: Course, run: Run, row: Floats, count: int) -> int:
     time = span = time_left(clocks, first)
     fires = False
     if span > 0 and is_ageing(course, clocks):
-        run.counts[CHANCE] = 1
+        run.counts[Count.CHANCE] = 1
         outcome, time, fires = integrate(course, run, smooth_span(course, run, span), exponential(run.stream))
-        if outcome != GOING:
+        if outcome != Outcome.GOING:
             return outcome
     elif span > 0:
         if rate > 0:
-            run.counts[CHANCE] = 1
+            run.counts[Count.CHANCE] = 1
             time = min(span, exponential(run.stream) / rate)
             fires = time < span
         if time == math.inf:
             return _stay_for_ever(course, run, row)
         for gauge in range(course.totals):
             run.value[gauge] += run.level[gauge] * time
-    if course.mode == STEADY and run.counts[CHECKPOINT] >= OBSERVED:
+    if course.mode == Mode.STEADY and run.counts[Count.CHECKPOINT] >= OBSERVED:
         for k in range(count):
             run.waited[run.found[k]] += time
     if time > 0:
-        run.counts[STREAK] = 0
+        run.counts[Count.STREAK] = 0
         elapse(course, clocks, time)
     if fires:
         if is_ageing(course, clocks):
             count = look(course, run, 0.0)
         if count == FAILED:
-            return UNDEFINED
-        return _take(course, run, _chosen(course, run, count)) if run.level[course.totals] > 0 else GOING
+            return Outcome.UNDEFINED
+        return _take(course, run, _chosen(course, run, count)) if run.level[course.totals] > 0 else Outcome.GOING
     if time < span:
-        return GOING
+        return Outcome.GOING
     first = ring(course, clocks, first)
     return _checkpoint(course, run, row) if first == len(course.law) else _take(course, run, first)
 
@@ -202,35 +173,35 @@ def _known(course: Course, run: Run) -> int:
 def _chosen(course: Course, run: Run, count: int) -> int:
     if count == 1:
         return run.found[0]
-    run.counts[CHANCE] = 1
+    run.counts[Count.CHANCE] = 1
     return run.found[weighted(run.stream, run.rates[:count], run.level[course.totals])]
 
 
 @out_of_line
 def _take(course: Course, run: Run, t: int) -> int:
     """Fire t."""
-    counts, weight = run.counts, run.reals[WEIGHT]
+    counts, weight = run.counts, run.reals[Real.WEIGHT]
     if weight != 0 and course.impulse_start[t] < course.impulse_start[t + 1]:
         show_ages(course, run.clocks, 0.0, 0.0)
         for k in range(course.impulse_start[t], course.impulse_start[t + 1], 2):
             earned = reward(course, run, course.impulse[k + 1])
             if earned != earned:
-                return NOT_FINITE
+                return Outcome.NOT_FINITE
             run.value[course.impulse[k]] += weight * earned
     outcome = fire(course.rule, t, run.marking, run.successor)
     if outcome != FIRED:
-        counts[CULPRIT] = outcome
-        return UNDEFINED if outcome == FAILED else TOO_MANY_TOKENS
+        counts[Count.CULPRIT] = outcome
+        return Outcome.UNDEFINED if outcome == FAILED else Outcome.TOO_MANY_TOKENS
     for word in range(len(run.marking)):
         run.marking[word] = run.successor[word]
-    if counts[FIRINGS] < len(run.route):
-        run.route[counts[FIRINGS]] = t
-    counts[FIRINGS] += 1
-    counts[STREAK] += 1
-    run.last_fired[t] = counts[FIRINGS]
+    if counts[Count.FIRINGS] < len(run.route):
+        run.route[counts[Count.FIRINGS]] = t
+    counts[Count.FIRINGS] += 1
+    counts[Count.STREAK] += 1
+    run.last_fired[t] = counts[Count.FIRINGS]
     run.clocks.state[t] = IDLE
-    run.served[t] += counts[CHECKPOINT] >= OBSERVED
-    return GOING
+    run.served[t] += counts[Count.CHECKPOINT] >= OBSERVED
+    return Outcome.GOING
 
 
 @kernel
@@ -260,27 +231,27 @@ def _watch(course: Course, run: Run) -> int:
 
 @out_of_line
 def _checkpoint(course: Course, run: Run, row: Floats) -> int:
-    counts, checkpoint = run.counts, run.counts[CHECKPOINT]
+    counts, checkpoint = run.counts, run.counts[Count.CHECKPOINT]
     count = look(course, run, 0.0)
     if count == FAILED:
-        return UNDEFINED
+        return Outcome.UNDEFINED
     show_ages(course, run.clocks, 0.0, 0.0)
     if _watch(course, run) == FAILED:
-        return UNDEFINED
+        return Outcome.UNDEFINED
     for k in range(course.reading_start[checkpoint], course.reading_start[checkpoint + 1]):
         gauge = course.reading[k]
         if gauge >= course.instants:
             run.value[gauge] = reward(course, run, course.gauge[gauge])
             if run.value[gauge] != run.value[gauge]:
-                return NOT_FINITE
+                return Outcome.NOT_FINITE
     _read(course, run, row, checkpoint)
-    counts[CHECKPOINT] += 1
-    if course.mode == STEADY and counts[CHECKPOINT] == OBSERVED and _known(course, run) >= 0:
-        counts[STRAYS] += 1
-    if counts[CHECKPOINT] < len(course.times):
-        run.clocks.length[len(course.law)] = course.times[checkpoint + 1] * run.reals[STRETCH]
-        return GOING
-    return _force(course, run, count) if course.mode == FLOWING else ENDED
+    counts[Count.CHECKPOINT] += 1
+    if course.mode == Mode.STEADY and counts[Count.CHECKPOINT] == OBSERVED and _known(course, run) >= 0:
+        counts[Count.STRAYS] += 1
+    if counts[Count.CHECKPOINT] < len(course.times):
+        run.clocks.length[len(course.law)] = course.times[checkpoint + 1] * run.reals[Real.STRETCH]
+        return Outcome.GOING
+    return _force(course, run, count) if course.mode == Mode.FLOWING else Outcome.ENDED
 
 
 @kernel
@@ -292,33 +263,33 @@ def _force(course: Course, run: Run, count: int) -> int:
             run.rates[k] = hazard_of(course, run, t)
             run.level[course.totals] += run.rates[k]
             if not run.rates[k] < math.inf:
-                run.counts[CULPRIT] = t
-                return NO_RATE
-    run.reals[WEIGHT] = run.level[course.totals]
-    return _take(course, run, _chosen(course, run, count)) if run.reals[WEIGHT] > 0 else ENDED
+                run.counts[Count.CULPRIT] = t
+                return Outcome.NO_RATE
+    run.reals[Real.WEIGHT] = run.level[course.totals]
+    return _take(course, run, _chosen(course, run, count)) if run.reals[Real.WEIGHT] > 0 else Outcome.ENDED
 
 
 @kernel
 def _read(course: Course, run: Run, row: Floats, checkpoint: int) -> None:
     for k in range(course.reading_start[checkpoint], course.reading_start[checkpoint + 1]):
-        row[k] = run.value[course.reading[k]] / run.reals[STRETCH]
+        row[k] = run.value[course.reading[k]] / run.reals[Real.STRETCH]
 
 
 @out_of_line
 def _read_rest(course: Course, run: Run, row: Floats) -> int:
-    for checkpoint in range(run.counts[CHECKPOINT], len(course.times)):
+    for checkpoint in range(run.counts[Count.CHECKPOINT], len(course.times)):
         _read(course, run, row, checkpoint)
-    return ENDED
+    return Outcome.ENDED
 
 
 @out_of_line
 def _stay_for_ever(course: Course, run: Run, row: Floats) -> int:
     """Nothing will fire again, so the long run is this marking, whatever came before."""
-    if course.mode == STEADY:
+    if course.mode == Mode.STEADY:
         for checkpoint in range(len(course.times)):
             for k in range(course.reading_start[checkpoint], course.reading_start[checkpoint + 1]):
                 row[k] = run.level[course.reading[k]] * course.times[checkpoint]
-        return ENDED
+        return Outcome.ENDED
     for gauge in range(course.totals):
         if run.level[gauge] != 0:
             run.value[gauge] = run.level[gauge] * math.inf
