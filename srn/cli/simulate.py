@@ -7,6 +7,7 @@ import argparse
 from srn.analysis.simulation.driver import CONFIDENCE, TOLERANCE, simulate
 from srn.cli import options, output
 from srn.cli.cluster import add_cluster
+from srn.report.simulation_table import simulation_table
 
 _HEADER = ("measure", "value", "error", "error_kind", "method", "low", "high", "status")
 
@@ -31,5 +32,5 @@ def run(args: argparse.Namespace) -> int:
     result = simulate(net, params, args.measure, **{name: getattr(args, name) for name in chosen})
     output.warn(result.warnings)
     rows = [(name, *estimate, *result.intervals[name][:3]) for name, estimate in result.items()]
-    output.emit(args, result.table().text(), result.to_dict(), _HEADER, rows)
+    output.emit(args, simulation_table(result).text(), result.to_dict(), _HEADER, rows)
     return 0 if result.precise else 1

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from srn.analysis.result import Result, jsonable
-
-if TYPE_CHECKING:
-    from srn.report.tables import Table
 
 EXACT, CONVERGED, IMPRECISE, NEVER_SEEN, ALWAYS_SEEN = "exact", "converged", "imprecise", "never seen", "always seen"
 CENSORED, UNSETTLED, NO_STEADY_STATE = "censored", "unsettled", "no steady state"
@@ -45,27 +42,12 @@ class Simulation(Result):
             data["measures"][name] |= jsonable(interval._asdict())
         return data | {name: getattr(self, name) for name in ("confidence", "seed", "runs", "events")}
 
-    def table(self) -> Table:
-        from srn.report.tables import Table, error_text, value_text
-
-        rows = []
-        for name, estimate in self.items():
-            *limits, status, _ = self.intervals[name]
-            low, high = (
-                value_text(estimate._replace(value=limit, error=_width(estimate.error, limit))) for limit in limits
-            )
-            value = value_text(estimate._replace(error=_width(estimate.error, estimate.value)))
-            rows.append((name, value, error_text(estimate), f"{low} to {high}", status))
-        header = ("measure", "value", "error", f"{100 * self.confidence:g}% interval", "status")
-        return Table(header, rows, f"{self.runs:,} runs, {self.events:,} events, seed {self.seed}")
-
     def __repr__(self) -> str:
-        return self.table().text()
+        from srn.report.simulation_table import simulation_table
+
+        return simulation_table(self).text()
 
     def _repr_html_(self) -> str:
-        return self.table().html()
+        from srn.report.simulation_table import simulation_table
 
-
-def _width(error: float, value: float) -> float:
-    """A value with an infinite error is shown with few digits."""
-    return min(error, abs(value))
+        return simulation_table(self).html()

@@ -13,7 +13,7 @@ from srn.analysis.simulation.experiment import Experiment
 from srn.analysis.simulation.findings import Finding
 from srn.analysis.simulation.moments import binomial, student
 from srn.errors import AnalysisError
-from srn.model.expr import QUERY, Expr, leaves, nodes
+from srn.model.expr import QUERY, Expr, leaves, nodes, shown
 from srn.model.flat import FlatNet
 from srn.model.intervals import ANYTHING, Interval, interval
 
@@ -64,7 +64,9 @@ def judge(evidence: Evidence, name: str) -> Verdict:
     if doubts:
         verdict = verdict._replace(status=doubts[0].status)
     elif not any(each.unusual for each in used.values()):
-        verdict = verdict._replace(status=status.ALWAYS_SEEN if abs(verdict.value) > 0 else status.NEVER_SEEN)
+        verdict = verdict._replace(
+            status=status.ALWAYS_SEEN if 0 < abs(verdict.value) < math.inf else status.NEVER_SEEN
+        )
     target = evidence.tolerance * abs(verdict.value) if math.isfinite(verdict.value) else 0.0
     if verdict.error <= target and all(doubt.status == status.CENSORED for doubt in doubts):
         return verdict
@@ -79,7 +81,7 @@ def judge(evidence: Evidence, name: str) -> Verdict:
 
 def _shortfall(verdict: Verdict, need: float, runs: int) -> str:
     if verdict.status == status.NEVER_SEEN:
-        return f"it was {'undefined' if math.isnan(verdict.value) else 0} in each of {runs:,} runs"
+        return f"it was {'undefined' if math.isnan(verdict.value) else shown(verdict.value)} in each of {runs:,} runs"
     return f"the budget ended after {runs:,} runs" + f", and it needs about {need:.2g} times as much" * (need < 1e18)
 
 

@@ -1,0 +1,26 @@
+"""A simulation's estimates, with their intervals."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from srn.markov.chain import Estimate
+from srn.report.tables import Table, error_text, value_text
+
+if TYPE_CHECKING:
+    from srn.analysis.simulation.result import Simulation
+
+
+def simulation_table(result: Simulation) -> Table:
+    rows = []
+    for name, estimate in result.items():
+        low, high, status, _ = result.intervals[name]
+        interval = f"{_text(low, estimate)} to {_text(high, estimate)}"
+        rows.append((name, _text(estimate.value, estimate), error_text(estimate), interval, status))
+    header = ("measure", "value", "error", f"{100 * result.confidence:g}% interval", "status")
+    return Table(header, rows, f"{result.runs:,} runs, {result.events:,} events, seed {result.seed}")
+
+
+def _text(value: float, estimate: Estimate) -> str:
+    """With the digits that the estimate's error leaves, and few where that is infinite."""
+    return value_text(estimate._replace(value=value, error=min(estimate.error, abs(value))))
