@@ -30,7 +30,7 @@ def method(request, monkeypatch):
     else:
         monkeypatch.setattr(powers, "seconds", lambda size, entries: 100 + 0 * size)
     if request.param == "aggregation":
-        monkeypatch.setattr(counting.Counting, "rows", lambda self: None)
+        monkeypatch.setattr(counting.Counting, "rows", lambda self, seconds: None)
     return request.param
 
 

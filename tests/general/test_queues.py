@@ -7,6 +7,7 @@ import mpmath as mp
 import pytest
 
 import srn
+from srn.markov.renewal import counting, lumping
 
 
 def queue(law, room, rate=1):
@@ -88,3 +89,10 @@ def test_periodic_arrivals(method, check):
 
 def test_states_count_markings_and_not_phases():
     assert srn.solve(srn.parse(queue("erlang(7, 7)", 4))).states == (5, 0, 8)
+
+
+def test_rows_are_formed_where_the_iteration_stalls(monkeypatch, check):
+    monkeypatch.setattr(counting, "_MOST_ROW_ENTRIES", 0)
+    monkeypatch.setattr(lumping, "_PATIENCE", 1)
+    result = check(queue("det(1)", 200, 0.75), {"steady(Queue)": 0.75 + 0.75**2 / 0.5})
+    assert result["m0"].method == "uniformisation, gth"

@@ -7,7 +7,8 @@ import srn
 TIMER = "place P = 1, Q\ntimed tick: P -> P delay det(4)\n"
 REFUSED = [
     (
-        "place A = 1, B\ntimed a: A -> A delay det(3)\ntimed go: -> B rate 1 inhibit B\ntimed b: B -> delay uniform(1, 2)",
+        "place A = 1, B\ntimed a: A -> A delay det(3)\ntimed go: -> B rate 1 inhibit B\n"
+        "timed b: B -> delay uniform(1, 2)",
         "steady(B)",
         [":4:", "`a` is running and `b` starts", "{A: 1, B: 1}", "firing: go", "srn simulate"],
     ),

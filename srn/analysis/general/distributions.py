@@ -54,7 +54,7 @@ def distribution(law: str, arguments: Sequence[float]) -> Distribution:
 
 
 def _det(time: float) -> Distribution:
-    return Distribution(time, time, lambda t: 1.0 * (t <= time), np.zeros_like, np.array([time]))
+    return Distribution(time, time, lambda t: np.where(t <= time, 1.0, 0.0), np.zeros_like, np.array([time]))
 
 
 def _uniform(low: float, high: float) -> Distribution:

@@ -101,7 +101,7 @@ class Censored:
         onward = onward._replace(column=plan.tangible[pool.column[at]], weight=onward.weight * pool.value[at])
         links = Flows.joined([arcs.only(~self.timeless[arcs.column]), onward])
         first = links.source < 0
-        return links.only(~first), np.bincount(links.column[first], links.weight[first], size)
+        return links.only(~first), np.bincount(links.column[first], links.weight[first], size).astype(float)
 
     def earnings(self, reward: Reward, column: int) -> tuple[Flows, tuple[float, float]]:
         """A reward's gains in `column` and its losses in the next, and those of them that come before time passes."""
@@ -130,5 +130,5 @@ class Censored:
         """For each timeless state, what is earned from there until time passes; 0 for the others."""
         plan, size = self._plan, self.product.size
         assert plan
-        gain = np.bincount(plan.column[earned.source], earned.weight, size)
+        gain = np.bincount(plan.column[earned.source], earned.weight, size).astype(float)
         return substituted(self._graph, plan, gain, lossy=True).gain[plan.column] * self.timeless

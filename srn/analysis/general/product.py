@@ -128,11 +128,10 @@ def multiply(graph: Graph, general: Set[int], max_states: int | None) -> Product
 def _searched(graph: Graph, clocks: Clocks, layout: Layout, limit: int) -> Search:
     count, words = len(clocks.transition), layout.words
     fan_out = int(np.diff(graph.arcs.start).max() + count + clocks.rate[clocks.kind == expansion.BRANCH].max(initial=1))
-    search = Search(
-        *(graph.arcs, graph.transition, graph.vanishing, clocks, layout, new_store(words, np.zeros(0, np.int64), 0, 1)),
-        *(np.zeros(0, kind) for kind in (np.uint8, np.int64, np.int32, np.int32, np.float64)),
-        *(np.zeros(size, np.int64) for size in (3, count, words)),
-    )
+    store = new_store(words, np.zeros(0, np.int64), 0, 1)
+    growing: list[Ints] = [np.zeros(0, kind) for kind in (np.uint8, np.int64, np.int32, np.int32, np.float64)]
+    fixed: list[Ints] = [np.zeros(size, np.int64) for size in (3, count, words)]
+    search = Search(graph.arcs, graph.transition, graph.vanishing, clocks, layout, store, *growing, *fixed)
     counts = search.counts
     while counts[KNOWN] == 0 or counts[EXPANDED] < counts[KNOWN]:
         known, used = int(counts[KNOWN]), int(counts[ARCS])

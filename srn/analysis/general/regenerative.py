@@ -125,8 +125,7 @@ class Regenerative:
         self._methods.add(method)
         for first, end in pairwise(group.edges.tolist()):
             period, gates, columns, _ = periods.between(first, end)
-            found = Yields.of(solve(period, self._accuracy))
-            self._yields.append(found._replace(row=gates[found.row], column=columns[found.column]))
+            self._yields.append(Yields.of(solve(period, self._accuracy)).placed(gates, columns))
             progress.report(f"following a general delay: {end:,} states")
 
     def _swept(self, periods: Periods, group: Group, seconds: float) -> bool:
@@ -139,20 +138,32 @@ class Regenerative:
             return False
         self._methods.add(sweeper.method)
         self._rounding = max(self._rounding, sweeper.rounding)
-        if found := sweeper.rows():
-            self._yields.append(found._replace(row=gates[found.row], column=columns[found.column]))
-        else:
-            self._lumped.append(lumping.Lumped(sweeper, gates, columns, states))
+        lumped = lumping.Lumped(sweeper, gates, columns, states)
+        if not self._formed(lumped, 0.0):
+            self._lumped.append(lumped)
         return True
 
+    def _formed(self, period: lumping.Lumped, seconds: float) -> bool:
+        if found := period.sweeper.rows(seconds):
+            self._yields.append(found.placed(period.entries, period.outputs))
+        return found is not None
+
     def _settle(self) -> None:
+        """Iterate on the periods whose rows are long, or else form these after all."""
+
         def embed(yields: list[Yields]) -> Embedded:
             return Embedded(Yields.joined([*self._yields, *yields]), self._start, self._rewards, self._tolerance / 100)
 
-        yields, error = lumping.settle(self._lumped, embed, self._product.size, self._tolerance / 5)
-        self._yields += yields
-        self._rounding += error
-        self._methods.add("aggregation")
+        if settled := lumping.settle(self._lumped, embed, self._product.size, self._tolerance / 5):
+            self._yields += settled[0]
+            self._rounding += settled[1]
+            self._methods.add("aggregation")
+            return
+        while self._lumped:
+            if not self._formed(period := self._lumped.pop(), _MOST_SECONDS):
+                message = f"no iteration settles on the {len(period.entries):,} starts of a general delay, the first"
+                note = f"{SIMULATE}, ask for a looser tolerance, or make the model smaller."
+                raise self._product.error(int(period.entries.min()), message, None, note)
 
     def _check_priority(self, signal: int, transition: int) -> None:
         """The graph has no arcs for the transitions that a rate pre-empts, which they need where it is 0."""

@@ -15,13 +15,13 @@ from scipy import sparse
 from srn import machine, progress
 from srn.jit import Floats, Ints, kernel, pick
 from srn.markov.chain import EPSILON, Rows, rows_from
-from srn.markov.classes import communicating_classes
 from srn.markov.renewal.period import FINITE, SMALLEST, Period, Terms, Yields
 from srn.markov.renewal.quadrature import integrate
 from srn.markov.transient import poisson
 
-MOST_ROW_WORK = 1e9  # beyond this, and beyond the work of iterating, rows are not formed
-_MOST_ROW_ENTRIES = 1e7
+_FIRST_CUT = 256  # counts
+_MOST_ROW_WORK = 3e8  # beyond this, and beyond the work of iterating, rows are not formed
+_MOST_ROW_ENTRIES = 2e6
 _SWEEPS = 30  # that an iteration may be expected to take
 _SECONDS = 1.5e-9  # for a unit of work
 _WORK_PER_CALL = 3e8
@@ -46,37 +46,81 @@ class Counting:
     method = "uniformisation"
 
     def __init__(self, period: Period) -> None:
-        self.period, size, moves = period, period.size, period.moves
+        self.period, size, moves = period, period.size + 1, period.moves  # the last state is for having left
         leaving = np.bincount(moves.row, moves.weight, size)
         self._pace = float(leaving.max()) or 1 / period.marks[-1]
-        inner = moves.only(moves.column < size)
-        # Moves are outputs too, in columns after the others, for `flows`.
+        inner = moves.only(moves.column < period.size)
         flows = Terms(inner.row, inner.column + period.columns, inner.weight, np.full(len(inner.row), period.alive))
-        terms = Terms.joined([period.outputs, flows])
+        self._terms = terms = Terms.joined([period.outputs, flows])
         self._profiles = len(period.constant)
-        uses, self._use = np.unique(terms.row * self._profiles + terms.profile, return_inverse=True)
-        self._terms = terms
+        wanted = np.append(terms.row, period.size) * self._profiles + np.append(terms.profile, period.alive)
+        uses, use = np.unique(wanted, return_inverse=True)
+        self._use = use[:-1]  # of each term
         self._walk = _Walk(
-            rows_from(size, inner.row, inner.column, inner.weight / self._pace),
+            rows_from(size, moves.row, moves.column, moves.weight / self._pace),
             (self._pace - leaving) / self._pace,
-            rows_from(size, *np.divmod(uses, self._profiles), np.zeros(len(uses))),
-            *(np.zeros(length) for length in (len(uses), size, size)),
+            rows_from(size, uses // self._profiles, uses % self._profiles, np.zeros(len(uses))),
+            np.zeros(len(uses)),
+            np.zeros(size),
+            np.zeros(size),
             np.zeros(size, np.bool_),
             np.zeros(size, np.int32),
         )
-        self._step_work = 3 * size + len(inner.row) + len(uses)
-        self._weights = np.zeros((0, self._profiles))
+        self._step_work = 3 * size + len(moves.row) + len(uses)
+        self._weights: list[Floats] = []  # for each count and profile; then rough ones, if they differ
         self.rounding = self.mean_length = 0.0
 
     def prepare(self, seconds: float, accuracy: float) -> bool:
-        """Find the weights of the jumps, unless solving is likely to take longer than `seconds`."""
+        """Later counts may share the weight of the last, once the chain has settled or their weight is slight."""
         period, mean = self.period, self._pace * self.period.marks[-1]
         step_seconds = _SECONDS * self._step_work * min(len(period.entries), _SWEEPS) + 1e-4 * (not period.flat)
-        affordable, steps = seconds / step_seconds, mean + 39 * math.sqrt(mean) + 260
-        steps = self._steps_to_rest(int(min(steps, affordable))) or steps
-        if steps > affordable or not machine.fits(32.0 * steps * self._profiles):
+        affordable, every, steps = seconds / step_seconds, mean + 39 * math.sqrt(mean) + 260, _FIRST_CUT
+        while steps < min(every / 8, affordable / 2):
+            if not self._weigh(steps, accuracy):
+                return False
+            rough = self._weights[-1]
+            self._weights[1:] = [np.vstack([rough[: steps // 2], rough[steps // 2 :].sum(0)])]
+            samples = (self._amounts(period.entries[[k]], np.ones(1)) for k in {0, len(period.entries) - 1})
+            if all((np.abs(fine - rough) <= 10 * accuracy * fine + 1e-250).all() for fine, rough in samples):
+                return True
+            steps *= 2
+        return every <= affordable and self._weigh(int(every), accuracy)
+
+    def rows(self, seconds: float) -> Yields | None:
+        period, count = self.period, len(self._walk.amount)
+        entries, outputs = period.entries, period.outputs
+        samples = {0, len(entries) // 2, len(entries) - 1}
+        found = {(k, 0): self._swept(entries[[k]], np.ones(1), self._weights[0]) for k in samples}
+        share = np.mean([len(uses) for uses, _ in found.values()]) / count * len(entries)
+        work, size = share * self._step_work * len(self._weights[0]), share * len(outputs.row)
+        cheap = (share <= _SWEEPS or work <= _MOST_ROW_WORK) and size <= _MOST_ROW_ENTRIES
+        if not cheap and (work * _SECONDS > seconds or not machine.fits(200 * size)):
+            return None
+        spread = sparse.csr_array(
+            (outputs.weight, (self._use[: len(outputs.row)], outputs.column)), (count, period.columns)
+        )
+        matrices = []
+        for which, weights in enumerate(self._weights):
+            swept = []
+            for k in range(len(entries)):
+                swept.append(found.get((k, which)) or self._swept(entries[[k]], np.ones(1), weights))
+                progress.report(f"following a general delay: {k / len(entries):.0%}")
+            uses, amounts = zip(*swept, strict=True)
+            cells = np.concatenate(amounts), np.concatenate(uses), np.cumsum([0, *map(len, uses)])
+            matrices.append(sparse.csr_array(cells, (len(entries), count)) @ spread)
+        fine = matrices[0].tocoo()
+        return Yields.exact(fine.row, fine.col, fine.data, matrices[1][fine.row, fine.col] if matrices[1:] else None)
+
+    def flows(self, visits: Floats, checked: bool) -> Yields:
+        amounts = self._amounts(self.period.entries[visits > 0], visits[visits > 0], checked)
+        terms = self._terms
+        return Yields.exact(terms.row, terms.column, *(terms.weight * each[self._use] for each in amounts))
+
+    def _weigh(self, steps: int, accuracy: float) -> bool:
+        """Find the weights of the counts up to `steps`, if they are finite and fit in memory."""
+        period = self.period
+        if not machine.fits(8.0 * steps * self._profiles * (4 if period.flat else 1000)):
             return False
-        steps = int(steps)
 
         def weigh(times: Floats, amounts: Floats) -> Floats:
             counts = ([_counted(self._pace * time, steps, False) for time in panel] for panel in times.tolist())
@@ -84,71 +128,38 @@ class Counting:
             return np.array([np.array(each).T @ amount for each, amount in pairs])
 
         if period.flat:
-            horizon = period.marks[-1:]
-            weights = np.outer(_counted(mean, steps, True), horizon * period.profiles(horizon / 2)[0])
-            weights += np.outer(_counted(mean, steps, False), period.atoms[horizon[0]])
+            time = period.marks[-1]
+            weights = np.outer(_counted(self._pace * time, steps, True), time * period.profiles(period.marks[-1:])[0])
+            rough = weights = weights + np.outer(_counted(self._pace * time, steps, False), period.atoms[time])
         else:
             weights, rough, growth = integrate(period, weigh, steps * self._profiles, self._pace, accuracy)
             if growth.max() > FINITE:
                 return False
-            self.rounding = float((np.abs(weights - rough) / (weights + 1e-250)).max())
-        self._weights = weights[: np.flatnonzero((weights > SMALLEST).any(1))[-1] + 1]
-        self.rounding += EPSILON * float(np.arange(len(weights)) @ weights.sum(1) / weights.sum() + 16)
-        self.mean_length = float(weights[:, period.alive].sum())
+        agree = (np.abs(weights - rough) <= 10 * accuracy * weights + 1e-250).all()
+        end = np.flatnonzero((weights > SMALLEST).any(1))[-1] + 1
+        self._weights = [weights[:end], rough[:end]][: 2 - int(agree)]
+        alive = weights[:, period.alive]
+        self.mean_length = float(alive.sum())
+        self.rounding = float((np.abs(weights - rough) / (weights + 1e-250)).max()) * agree
+        self.rounding += EPSILON * float(16 + np.arange(len(alive)) @ alive / alive.sum())
         return True
 
-    def rows(self) -> Yields | None:
-        entries, outputs = self.period.entries, self.period.outputs
-        found = {k: self._amounts(entries[k : k + 1], np.ones(1)) for k in {0, len(entries) // 2, len(entries) - 1}}
-        share = np.mean([len(uses) for uses, _ in found.values()]) / len(self._walk.amount) * len(entries)
-        too_long = share > _SWEEPS and share * self._step_work * len(self._weights) > MOST_ROW_WORK
-        if too_long or share * len(outputs.row) > _MOST_ROW_ENTRIES:
-            return None
-        machine.require_memory(100 * share * len(outputs.row), "following a general delay from each marking")
-        for k in range(len(entries)):
-            if k not in found:
-                found[k] = self._amounts(entries[k : k + 1], np.ones(1))
-                progress.report(f"following a general delay: {k / len(entries):.0%}")
-        uses, amounts = zip(*(found[k] for k in range(len(entries))), strict=True)
-        start, count = np.cumsum([0, *map(len, uses)]), len(self._walk.amount)
-        by_use = sparse.csr_array((np.concatenate(amounts), np.concatenate(uses), start), (len(entries), count))
-        cells = self._use[: len(outputs.row)], outputs.column
-        rows = (by_use @ sparse.csr_array((outputs.weight, cells), (count, self.period.columns))).tocoo()
-        return Yields.exact(rows.row, rows.col, rows.data)
+    def _amounts(self, states: Ints, masses: Floats, checked: bool = True) -> list[Floats]:
+        """The amount of each use, from some masses in some states; then the rough amounts, if they may differ."""
+        swept = (self._swept(states, masses, weights) for weights in self._weights[: 1 + checked])
+        return [np.bincount(uses, amounts, len(self._walk.amount)).astype(float) for uses, amounts in swept]
 
-    def flows(self, visits: Floats, checked: bool) -> Yields:
-        uses, amounts = self._amounts(self.period.entries[visits > 0], visits[visits > 0])
-        amount = np.zeros(len(self._walk.amount))
-        amount[uses] = amounts
-        return Yields.exact(self._terms.row, self._terms.column, self._terms.weight * amount[self._use])
-
-    def _amounts(self, states: Ints, masses: Floats) -> tuple[Ints, Floats]:
-        """The uses that are reached from some masses in some states, and the amount of each."""
+    def _swept(self, states: Ints, masses: Floats, weights: Floats) -> tuple[Ints, Floats]:
+        """The uses that are reached, and their amounts."""
         walk, count = self._walk, len(states)
         walk.active[:count], walk.seen[states], walk.now[states] = states, True, masses
         at_once = max(1, int(_WORK_PER_CALL / self._step_work))
-        for first in range(0, len(self._weights), at_once):
-            weights = self._weights[first : first + at_once]
-            count = pick(_advance, len(weights) * self._step_work)(walk, count, weights.ravel(), len(weights))
+        for first in range(0, len(weights), at_once):
+            part = weights[first : first + at_once]
+            count = pick(_advance, len(part) * self._step_work)(walk, count, part.ravel(), len(part))
         uses, amounts = np.empty(len(walk.amount), np.int32), np.empty(len(walk.amount))
         used = pick(_collect, self._step_work)(walk, count, uses, amounts)
         return uses[:used].copy(), amounts[:used].copy()
-
-    def _steps_to_rest(self, most: int) -> int | None:
-        """A number of jumps after which nothing moves any more, whatever the start."""
-        walk, size = self._walk, self.period.size
-        label, closed = communicating_classes(walk.jumps)
-        moving = walk.stay < 1
-        moving[walk.jumps.owners()] = True
-        leaks = np.bincount(label[self.period.moves.row[self.period.moves.column == size]], minlength=len(closed))
-        if (closed & (leaks == 0))[label[moving]].any():
-            return None
-        walk = walk._replace(now=np.ones(size), seen=np.ones(size, np.bool_), active=np.arange(size, dtype=np.int32))
-        for steps in range(64, most, 64):
-            pick(_advance, 64 * self._step_work)(walk, size, np.zeros(64 * self._profiles), 64)
-            if not walk.now[moving].any():
-                return steps
-        return None
 
 
 def _counted(mean: float, steps: int, averaged: bool) -> Floats:

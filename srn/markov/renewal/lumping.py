@@ -8,20 +8,20 @@ outright each time, so slow modes and weak coupling do not slow the iteration.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from srn import progress
-from srn.errors import AnalysisError
 from srn.jit import Floats, Ints
 from srn.markov.renewal.embedded import Embedded
 from srn.markov.renewal.period import SMALLEST, Period, Yields
 
 RAREST = 1e-190  # rarer visits, beside the commonest, are not followed
 _FLOOR = 1e-240
-_MOST_ITERATIONS = 300
+_PATIENCE = 40  # steps in which the error must fall tenfold
 _DEPTH = 8  # earlier steps that each new one is combined with
 _INSTANT = 1e-30  # of a period's mean length: the time spent in the node of an entry
 
@@ -37,8 +37,8 @@ class Sweeper(Protocol):
     def prepare(self, seconds: float, accuracy: float) -> bool:
         """Get ready, unless solving is likely to take longer than `seconds`."""
 
-    def rows(self) -> Yields | None:
-        """The outputs from each entry, unless there are so many that iterating on `flows` is better."""
+    def rows(self, seconds: float) -> Yields | None:
+        """The outputs from each entry, if that beats iterating on `flows` or takes at most `seconds`."""
 
     def flows(self, visits: Floats, checked: bool) -> Yields:
         """What each state yields, given the visits to each entry. Moves follow the outputs, with a column a state.
@@ -58,8 +58,11 @@ class Lumped(NamedTuple):
 
 def settle(
     periods: Sequence[Lumped], embed: Callable[[list[Yields]], Embedded], time_column: int, tolerance: float
-) -> tuple[list[Yields], float]:
-    """The periods' yields and their relative error. `embed` joins such yields to the rest of the process."""
+) -> tuple[list[Yields], float] | None:
+    """The periods' yields and their relative error, unless the iteration stalls.
+
+    `embed` joins such yields to the rest of the process.
+    """
     entries = np.concatenate([period.entries for period in periods])
     bounds = np.cumsum([len(period.entries) for period in periods])[:-1]
     recurs = np.zeros(time_column, np.bool_)
@@ -80,20 +83,20 @@ def settle(
     reached = embed(even).reached[entries]
     guess, recurs = improved(even)
     history: list[tuple[Floats, Floats]] = []
-    for iteration in range(_MOST_ITERATIONS):
+    steps, deadline, goal = 0, _PATIENCE, math.inf
+    while (steps := steps + 1) <= deadline:
         image, recurs = improved(yields_of(np.exp(guess) * reached))
         followed = np.maximum(image, guess) > np.log(RAREST)
         history = [*history[-_DEPTH:], (image, image - guess)]
         better = np.clip(_extrapolated(history, followed), np.log(_FLOOR), 100)
         error = 4 * float(np.abs([image - guess, better - guess])[:, followed].max(initial=0))
-        progress.report(f"iterating on a general delay: step {iteration + 1}, change {error:.0e}")
+        progress.report(f"iterating on a general delay: step {steps}, change {error:.0e}")
         if error <= tolerance:
             return yields_of(np.exp(guess) * reached, checked=True), error
+        if error < goal:
+            deadline, goal = steps + _PATIENCE, error / 10
         guess = better
-    raise AnalysisError(
-        f"iterating over the {len(entries):,} markings in which a general delay starts does not reach the tolerance",
-        note="Ask for a looser tolerance, make the model smaller, or estimate the measures with `srn simulate`.",
-    )
+    return None
 
 
 def _yields(period: Lumped, visits: Floats, recurs: Ints, time_column: int, checked: bool) -> Yields:

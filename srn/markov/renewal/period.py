@@ -76,6 +76,9 @@ class Yields(NamedTuple):
     rough: Floats
     growth: Floats
 
+    def placed(self, rows: Ints, columns: Ints) -> Yields:
+        return self._replace(row=rows[self.row], column=columns[self.column])
+
     @staticmethod
     def exact(row: Ints, column: Ints, value: Floats, rough: Floats | None = None) -> Yields:
         return Yields(row, column, value, value if rough is None else rough, np.full(len(value), FINITE))

@@ -19,6 +19,7 @@ from srn.markov.renewal.quadrature import MOST_ROUNDS, divisible, middles, nodes
 
 MOST_ROWS = 12  # with more entries, iterating on `flows` is quicker
 _FINE, _ROUGH, _PROBING = 20, 16, 8  # numbers of nodes
+_SWEEPS = 12  # that an iteration may be expected to take
 _JUMPS = 8.0  # in a panel, at the fastest rate
 _MOST_JUMPS = 70
 _TINY = 1e-270  # far enough from underflow, which is slow
@@ -56,7 +57,7 @@ class Stepping:
         """Choose the panels, unless solving is likely to take longer than `seconds`."""
         period = self.period
         first, horizon = first_time(period), period.marks[-1]
-        sweeps = MOST_ROWS if self._lumps else len(period.entries)
+        sweeps = _SWEEPS if self._lumps else len(period.entries)
         low, high = panels(np.append(first, period.marks))
         for _ in range(MOST_ROUNDS):
             if len(low) * sweeps * self._panel_seconds > seconds:
@@ -64,7 +65,7 @@ class Stepping:
             middle = middles(low, high)
             whole, left, right = (self._integrals(*ends) for ends in ((low, high), (low, middle), (middle, high)))
             jumps = np.array([(self._leaving @ each).max() for each in whole])
-            again = too_far((left + right - whole)[:, None], whole.sum(0), accuracy) | (jumps > _JUMPS / 1.4)
+            again = too_far(left + right - whole, whole.sum(0), accuracy) | (jumps > _JUMPS / 1.4)
             # States that take several jumps to reach fill up like high powers of time.
             again |= (high > 2 * low) & ((np.cumsum(jumps) > 0.01 * min(1, jumps.sum())) | (high > horizon / 100))
             if not (again := again & divisible(low, high)).any():
@@ -77,16 +78,16 @@ class Stepping:
         self._lumps &= not shut.any()
         ends, used = np.array([first, horizon])[: 2 - period.bounded], period.outputs.profile
         missed = (period.profiles(ends) * ends[:, None] > accuracy * total)[:, used].any()
-        return not missed and (self._lumps or len(low) * len(period.entries) * self._panel_seconds <= seconds)
+        return not missed and (self._lumps or self._row_seconds() <= seconds)
 
-    def rows(self) -> Yields | None:
-        if self._lumps:
+    def rows(self, seconds: float) -> Yields | None:
+        if self._lumps and self._row_seconds() > seconds:
             return None
         period, parts = self.period, []
         for entry, visits in enumerate(np.eye(len(period.entries))):
             found = self.flows(visits, checked=True)
-            value, rough = (np.bincount(found.column, each)[: period.columns] for each in (found.value, found.rough))
-            columns = np.flatnonzero(value > SMALLEST)
+            value, rough = (np.bincount(found.column, each).astype(float) for each in (found.value, found.rough))
+            columns = np.flatnonzero(value[: period.columns] > SMALLEST)
             parts.append(Yields.exact(np.full(len(columns), entry), columns, value[columns], rough[columns]))
         return Yields.joined(parts)
 
@@ -95,6 +96,9 @@ class Stepping:
         return Yields.exact(
             self._terms.row, self._terms.column, value, self._swept(visits, _ROUGH) if checked else None
         )
+
+    def _row_seconds(self) -> float:
+        return len(self._low) * len(self.period.entries) * self._panel_seconds
 
     def _integrals(self, low: Floats, high: Floats) -> Floats:
         shares, weights, _ = _rule(_PROBING)
@@ -105,7 +109,8 @@ class Stepping:
         """The integral of each term."""
         period, terms, rule = self.period, self._terms, _rule(nodes)
         shares, weights, _ = rule
-        state, amounts = np.bincount(period.entries, visits, period.size), np.zeros(len(terms.row))
+        state, amounts = np.zeros(period.size), np.zeros(len(terms.row))
+        state[period.entries] = visits
         atoms = atoms_after(period, self._high)
         for panel, (times, scales) in enumerate(zip(*nodes_of(self._low, self._high, shares), strict=True)):
             profiles = period.profiles(times).T
