@@ -16,8 +16,8 @@ from timing import ROOT, SRN, header, median_run, row, run
 
 STORM = """
 import sys, time, stormpy
-program = stormpy.parse_prism_program(sys.argv[1], prism_compat=True)
-(query,) = stormpy.parse_properties_for_prism_program(sys.argv[2], program)
+program = stormpy.parse_prism_program(sys.argv[1], prism_compatibility=True)
+(query,) = stormpy.parse_properties(sys.argv[2], program)
 model = stormpy.build_model(program, [query])
 print("built", time.time(), model.nr_states, flush=True)
 print("value", stormpy.model_checking(model, query, only_initial_states=True).at(model.initial_states[0]))

@@ -17,7 +17,7 @@ from srn.jit import Floats, Ints
 from srn.markov.chain import EPSILON, Chain, Estimate
 from srn.markov.classes import reachable
 from srn.markov.longrun import LongRun
-from srn.model.expr import Expr, nodes
+from srn.model.expr import Expr, shape_of
 from srn.model.flat import FlatNet, Query, Reward
 from srn.space.graph import Graph
 from srn.space.rewards import EVERYWHERE, Earnings, condition_reward
@@ -117,9 +117,7 @@ class Markovian:
         if key not in self._prepared:
             if len(self._prepared) > _MOST_PREPARED:
                 self._prepared.clear()
-            position = {node: k for k, node in enumerate(nodes([root, *impulses.values()]))}
-            shape = tuple((node.op, node.value, *map(position.get, node.args)) for node in position)
-            alike = (reward is None, shape, position[root], *((t, position[factor]) for t, factor in impulses.items()))
+            alike = (reward is None, shape_of([root, *impulses.values()]), *impulses)
             if alike not in self._prepared:
                 self._prepared[alike] = Earnings(reward or condition_reward(root), len(self.graph.net.transitions))
             self._prepared[key] = self._prepared[alike]

@@ -27,7 +27,7 @@ Only in a flat net:
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from srn.errors import Span
@@ -125,6 +125,12 @@ def nodes(roots: Iterable[Expr], reading: int | None = None) -> Iterator[Expr]:
 def leaves(roots: Iterable[Expr], op: str) -> set[int]:
     """The places, slots, queries or transitions that the leaves of kind `op` name."""
     return {node.value for node in nodes(roots, _READS[op]) if node.op == op}
+
+
+def shape_of(roots: Sequence[Expr]) -> Hashable:
+    """Equal for flat expressions that are written alike."""
+    position = {node: k for k, node in enumerate(nodes(roots))}
+    return tuple((node.op, node.value, *map(position.get, node.args)) for node in position), *map(position.get, roots)
 
 
 def shown(value: float) -> str:

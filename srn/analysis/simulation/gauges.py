@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import NamedTuple
 
 from srn.analysis.measures import needed_queries, time_of
 from srn.analysis.simulation.blocks import WINDOWS
 from srn.analysis.simulation.course import Gauge, Kind, Mode
 from srn.errors import AnalysisError
-from srn.model.expr import Expr, nodes
+from srn.model.expr import shape_of
 from srn.model.flat import FlatNet, Query, Reward
 
 _TIME_RATIO = 30  # times further apart get their own runs, so that the early ones can have many
@@ -39,7 +39,7 @@ def setups(net: FlatNet) -> list[Setup]:
             _refuse_unknown_rates(net, query)
             shared = times[k]
         elif query.condition:
-            shared = _shape([query.condition])
+            shared = shape_of([query.condition])
         groups.setdefault((mode, shared), []).append(k)
     return [_setup(net, mode, {k: times[k] for k in group}) for (mode, _), group in groups.items()]
 
@@ -78,7 +78,7 @@ def _setup(net: FlatNet, mode: int, times: dict[int, float]) -> Setup:
 
     def add(kind: int, reward: Reward, time: float) -> Hashable:
         gauge = Gauge(kind, reward)
-        key = (kind, _shape(gauge.roots()), *reward.impulses, time if kind == Kind.INSTANT else None)
+        key = (kind, shape_of(gauge.roots()), *reward.impulses, time if kind == Kind.INSTANT else None)
         gauges.setdefault(key, gauge)
         return key
 
@@ -96,9 +96,3 @@ def _setup(net: FlatNet, mode: int, times: dict[int, float]) -> Setup:
     position = {column: k for k, column in enumerate(columns)}
     column = {k: position[time, number[key]] for k, (time, key) in wanted.items()}
     return Setup(mode, [gauges[key] for key in number], list(readings), list(readings.values()), column)
-
-
-def _shape(roots: Sequence[Expr]) -> Hashable:
-    """Equal for expressions that are written alike."""
-    position = {node: k for k, node in enumerate(nodes(roots))}
-    return tuple((node.op, node.value, *map(position.get, node.args)) for node in position), *map(position.get, roots)
