@@ -48,3 +48,8 @@ def test_many_overlapping_erlang_clocks(check):
         timed fail[i in 1..4]: Up[i] -> Down[i] delay erlang(4, i)
         timed repair[i in 1..4]: Down[i] -> Up[i] delay erlang(3, 3)"""
     check(net, {"steady(all(Up[i] for i in 1..4))": math.prod(4 / (4 + i) for i in range(1, 5))}, 1e-9)
+
+
+def test_markings_too_unlikely_for_doubles_trap_nothing(method, check):
+    net = "place N  timed arrive: -> N rate 1 inhibit 180 * N  timed clear: N * N -> delay det(1)"
+    check(net, {"steady(N)": 0.5}, 1e-9)

@@ -122,7 +122,7 @@ def test_phase_type_laws_allow_every_query(both_ways, check):
 
 def test_a_transient_query_that_stops_before_any_general_clock(check):
     net = "place Up = 1, Down  timed fail: Up -> Down rate 2  timed repair: Down -> Up delay det(1)"
-    check(net, {"reach(1, Down)": -math.expm1(-2)}, 1e-9)
+    check(net, {"reach(1, Down)": -math.expm1(-2), "time_to(enabled(repair))": 0.5}, 1e-9)
 
 
 def test_stiff_rates_under_a_timer(check):
@@ -140,9 +140,9 @@ def test_stiff_rates_under_a_timer(check):
 
 def test_a_long_queue_behind_a_paused_server(check):
     net = """place Queue, Up = 1, Down
-        timed arrive: -> Queue rate 1 inhibit 300 * Queue
+        timed arrive: -> Queue rate 1 inhibit 110 * Queue
         timed serve: Queue, Up -> Up delay det(0.25) policy resume
         timed fail: Up -> Down rate 1 guard Queue > 0
-        timed repair: Down -> Up rate 100"""
-    mean, square = 0.25 * 1.01, (0.25 * 1.01) ** 2 + 0.25 * 2e-4
+        timed repair: Down -> Up rate 1000"""
+    mean, square = 0.25 * 1.001, (0.25 * 1.001) ** 2 + 0.25 * 2e-6
     check(net, {"steady(Queue)": mean + square / 2 / (1 - mean)})

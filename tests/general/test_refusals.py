@@ -56,7 +56,17 @@ REFUSED = [
     (
         "place P = 1, Q timed a: P -> Q delay det(1000) timed b: P -> R rate 1 immediate c: R -> P place R",
         "time_to(Q)",
-        [],
+        ["floating-point"],
+    ),
+    (
+        "place N timed a: -> N rate 1 inhibit 250 * N timed clear: N * N -> delay det(1)",
+        "reach(inf, N == 250)",
+        ["too rare for floating-point"],
+    ),
+    (
+        "place P = 1, Q, R timed a: P -> Q delay det(50) timed b: P -> R rate age(a) immediate c: R -> P",
+        "time_to(Q)",
+        ["floating-point"],
     ),
 ]
 

@@ -10,12 +10,12 @@ from srn.markov.chain import Rows, entry
 from srn.space.layout import Layout, tokens_in
 from srn.space.store import Store, add, hash_of
 
-# The roles of states. No time passes in the first three, and the last two have no arcs.
+# The roles of states. No time passes in the first four, and the last two lead nowhere.
 VANISHING = 0  # the marking is
 BRANCHING = 1  # a clock chooses its phase
 TIED = 2  # a clock fires that was due at the same instant as the last one
-FREE = 3  # no general clock has an age
-GATE = 4  # general clocks start, all at once; its one arc leads to the same state with these clocks AGED
+GATE = 3  # general clocks start, all at once; its first arc leads to the same state with these clocks AGED
+FREE = 4  # no general clock has an age
 TICKING = 5  # all the general clocks that have an age are running, and they started together
 PAUSED = 6  # they are all paused
 OVERLAP = 7
@@ -66,8 +66,7 @@ def expand(search: Search, most_known: int, most_arcs: int) -> None:
                 if _kind(search, clock) == FRESH and _runs(search, marking, clock):
                     search.now[clock] += 1
             _arc(search, len(search.clocks.clock_of), 1.0, _successor(search, marking, -1, 0))
-        elif role < OVERLAP:
-            _fire_all(search, state, marking, role)
+        _fire_all(search, state, marking, role)
         counts[EXPANDED] += 1
         search.start[state + 1] = counts[ARCS]
 
@@ -124,11 +123,11 @@ def _branch(search: Search, marking: int) -> None:
 @kernel
 def _fire_all(search: Search, state: int, marking: int, role: int) -> None:
     clocks, arcs = search.clocks, search.arcs
-    due = _first_running(search, marking, DUE) if role == TIED else -1
+    due = _first_running(search, marking, DUE) if role == TIED else len(search.now)
     for k in range(arcs.start[marking], arcs.start[marking + 1]):
         t, value = search.fired[k], 0.0
         clock = clocks.clock_of[t]
-        if role == TIED:
+        if BRANCHING <= role <= GATE or role >= OVERLAP:
             value = float(clock == due)
         elif clock < 0:
             value = entry(arcs, k)

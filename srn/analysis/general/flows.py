@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from srn import machine
-from srn.analysis.general.clocks import AGED
+from srn.analysis.general.clocks import AGED, distinct_rows
 from srn.analysis.general.expansion import FREE, GATE, PAUSED, TICKING
 from srn.analysis.general.product import Product
 from srn.analysis.general.signals import Signals
 from srn.jit import Floats, Ints
-from srn.markov.chain import Chain
-from srn.markov.classes import reachable
+from srn.markov.chain import Chain, rows_from
+from srn.markov.classes import communicating_classes, reachable
 from srn.model.expr import AGE
 from srn.model.flat import Reward
 from srn.space.substitution import substituted
@@ -84,6 +84,18 @@ class Censored:
         """Each signal that is a rate, with its transition."""
         varies = self._arcs.pace > 0
         return sorted({*zip(self._arcs.pace[varies].tolist(), self._fired[varies].tolist(), strict=True)})
+
+    def contradicts(self, states: Ints, classes: Ints) -> bool:
+        """Whether arcs that are sure to be possible lead out of these closed classes, as happens after underflow."""
+        product, sure = self.product, self._arcs.only(self._arcs.pace == 0)
+        gates = np.flatnonzero((product.role == GATE) & ~self.stopped)
+        source = np.append(sure.source, gates)
+        target = np.append(sure.column, product.arcs.column[product.arcs.start[gates]])
+        rows = rows_from(product.size, source, target, np.zeros(len(source)))
+        label = communicating_classes(Chain(product.arcs).stopped(self.stopped).out).label
+        seen = reachable(rows, np.bincount(states, minlength=product.size) > 0)
+        pairs = distinct_rows(np.column_stack([communicating_classes(rows).label[states], classes]))[0]
+        return bool((label[source] != label[target])[seen[source]].any() or (np.diff(pairs[:, 0]) == 0).any())
 
     def links(self) -> tuple[Flows, Floats]:
         """The flows between states, and the distribution at the start."""

@@ -73,7 +73,7 @@ class Product(Graph):
         return [self.net.transitions[t].name for t in fresh]
 
     def refusal(self, state: int) -> AnalysisError:
-        """Why a state has no arcs, if its role is OVERLAP or BROKEN."""
+        """Why a state leads nowhere, if its role is OVERLAP or BROKEN."""
         rows, runs = (table[0] for table in self.settings(np.array([state])))
         kind, transitions = self.clocks.kind[rows], self.clocks.transition
         if self.role[state] != OVERLAP:

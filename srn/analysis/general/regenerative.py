@@ -21,7 +21,7 @@ from srn.jit import Ints
 from srn.markov.chain import EPSILON, Estimate
 from srn.markov.renewal import collocation, lumping, powers
 from srn.markov.renewal.embedded import Embedded
-from srn.markov.renewal.period import Yields
+from srn.markov.renewal.period import SMALLEST, Yields
 from srn.model.flat import Reward
 from srn.space.firing import enabling_condition
 
@@ -69,6 +69,8 @@ class Regenerative:
         self._embedded = Embedded(self._all, self._start, len(rewards), tolerance / 4)
         if (refused := refused & self._embedded.reached).any():
             raise product.refusal(int(refused.argmax()))
+        if self._methods != {"quadrature"} and censored.contradicts(*self._embedded.recurrent()):
+            raise _too_rare()
 
     def answer(self, reward: int, total: bool) -> Estimate:
         found, size = self._embedded.solve(reward, total)
@@ -84,13 +86,17 @@ class Regenerative:
         size += gain + loss
         error = found.error + doubt + 2 * self._rounding * size
         if not error <= self._tolerance * size:
+            if error > size / 10 and (self._all.value == SMALLEST).any():
+                raise _too_rare()
             raise AnalysisError(
                 f"the integrals over the general delays leave a relative error of about {error / size:.1g}, "
                 f"above the tolerance {self._tolerance:g}",
                 note=f"{SIMULATE}, or ask for a looser tolerance.",
             )
-        if self._lumped and 0 < size < 1e10 * lumping.RAREST * self._embedded.largest(reward):
-            raise AnalysisError("the result is not 0, but too small for the iteration over a general delay")
+        if self._lumped and (scale := self._embedded.scale(reward, total)):
+            least = 1e10 * lumping.RAREST
+            if 0 < size < scale * least or (total and size * least > scale):
+                raise _too_rare()
         return Estimate(float(found.value + (gain - loss)), float(error), "estimate", method)
 
     @cached_property
@@ -182,6 +188,13 @@ class Regenerative:
                     message = f"`{t.name}` has priority over `{u.name}` only at the ages where its rate is not 0,"
                     note = f"{SIMULATE}, or give them one priority and put the condition in the rate of `{u.name}`."
                     raise product.error(int(states[found.argmax()]), message, t.span, note)
+
+
+def _too_rare() -> AnalysisError:
+    return AnalysisError(
+        "the result depends on events under a general delay that are too rare for floating-point numbers",
+        note="Measure a less extreme event.",
+    )
 
 
 def _unit(states: Ints, column: int) -> Flows:

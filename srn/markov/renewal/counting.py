@@ -15,7 +15,7 @@ from scipy import sparse
 from srn import machine, progress
 from srn.jit import Floats, Ints, kernel, pick
 from srn.markov.chain import EPSILON, Rows, rows_from
-from srn.markov.renewal.period import FINITE, SMALLEST, Period, Terms, Yields
+from srn.markov.renewal.period import FINITE, LEAST_VISITS, SMALLEST, Period, Terms, Yields
 from srn.markov.renewal.quadrature import integrate
 from srn.markov.transient import poisson
 
@@ -113,8 +113,9 @@ class Counting:
 
     def flows(self, visits: Floats, checked: bool) -> Yields:
         amounts = self._amounts(self.period.entries[visits > 0], visits[visits > 0], checked)
-        terms = self._terms
-        return Yields.exact(terms.row, terms.column, *(terms.weight * each[self._use] for each in amounts))
+        terms, least = self._terms, LEAST_VISITS * self._weights[0].sum(0)
+        values = (terms.weight * (each[self._use] + least[terms.profile]) for each in amounts)
+        return Yields.exact(terms.row, terms.column, *values)
 
     def _weigh(self, steps: int, accuracy: float) -> bool:
         """Find the weights of the counts up to `steps`, if they are finite and fit in memory."""

@@ -80,9 +80,16 @@ class Embedded:
         recurring[self.nodes] = recurs
         return visits, recurring
 
-    def largest(self, reward: int) -> float:
-        """A reward's largest rate."""
-        return float((self._amounts[1 + 2 * reward : 3 + 2 * reward] / self._time).max())
+    def recurrent(self) -> tuple[Ints, Ints]:
+        """The nodes in closed classes, and the class of each."""
+        label, recurs = self._classes
+        return self.nodes[recurs], label[recurs]
+
+    def scale(self, reward: int, total: bool) -> float:
+        """A reward's largest rate, or the most that it earns before a node is left."""
+        rates = self._amounts[1 + 2 * reward : 3 + 2 * reward].sum(0) / self._time
+        leaving = self._long_run.chain.exit_rate
+        return float((rates[leaving > 0] / leaving[leaving > 0] if total else rates).max(initial=0))
 
     def solve(self, reward: int, total: bool) -> tuple[Estimate, float]:
         """A reward's total or its long-run mean, and the same for its magnitude."""

@@ -11,6 +11,7 @@ from srn.jit import Floats, Ints
 
 FINITE = -1.0  # as a growth
 SMALLEST = 1e-300
+LEAST_VISITS = 1e-260  # that flows give each state, so that one whose probability underflows still has its arcs
 
 
 class Terms(NamedTuple):

@@ -14,7 +14,7 @@ from srn import progress
 from srn.jit import Floats
 from srn.markov.chain import EPSILON
 from srn.markov.renewal.collocation import atoms_after, first_time, integration_weights
-from srn.markov.renewal.period import SMALLEST, Period, Terms, Yields
+from srn.markov.renewal.period import LEAST_VISITS, SMALLEST, Period, Terms, Yields
 from srn.markov.renewal.quadrature import MOST_ROUNDS, divisible, middles, nodes_of, panels, too_far
 
 MOST_ROWS = 12  # with more entries, iterating on `flows` is quicker
@@ -85,17 +85,15 @@ class Stepping:
             return None
         period, parts = self.period, []
         for entry, visits in enumerate(np.eye(len(period.entries))):
-            found = self.flows(visits, checked=True)
-            value, rough = (np.bincount(found.column, each).astype(float) for each in (found.value, found.rough))
+            swept = (self._swept(visits, nodes, 0.0) for nodes in (_FINE, _ROUGH))
+            value, rough = (np.bincount(self._terms.column, each).astype(float) for each in swept)
             columns = np.flatnonzero(value[: period.columns] > SMALLEST)
             parts.append(Yields.exact(np.full(len(columns), entry), columns, value[columns], rough[columns]))
         return Yields.joined(parts)
 
     def flows(self, visits: Floats, checked: bool) -> Yields:
-        value = self._swept(visits, _FINE)
-        return Yields.exact(
-            self._terms.row, self._terms.column, value, self._swept(visits, _ROUGH) if checked else None
-        )
+        swept = (self._swept(visits, nodes, LEAST_VISITS) for nodes in (_FINE, _ROUGH)[: 1 + checked])
+        return Yields.exact(self._terms.row, self._terms.column, *swept)
 
     def _row_seconds(self) -> float:
         return len(self._low) * len(self.period.entries) * self._panel_seconds
@@ -105,8 +103,8 @@ class Stepping:
         times, scales = nodes_of(low, high, shares)
         return np.einsum("pn,pnk->pk", scales * weights, self.period.profiles(times))
 
-    def _swept(self, visits: Floats, nodes: int) -> Floats:
-        """The integral of each term."""
+    def _swept(self, visits: Floats, nodes: int, least: float) -> Floats:
+        """The integral of each term, with `least` added to each state."""
         period, terms, rule = self.period, self._terms, _rule(nodes)
         shares, weights, _ = rule
         state, amounts = np.zeros(period.size), np.zeros(len(terms.row))
@@ -116,9 +114,9 @@ class Stepping:
             profiles = period.profiles(times).T
             state, stages = self._step(state, profiles * scales, scales, rule)
             both = np.vstack([profiles, profiles * profiles[period.alive]]) * (scales * weights)
-            amounts += np.einsum("tn,tn->t", stages[terms.row], both[terms.profile])
+            amounts += np.einsum("tn,tn->t", stages[terms.row] + least, both[terms.profile])
             for masses in atoms.get(panel, ()):
-                amounts += state[terms.row] * np.append(masses, 0 * masses)[terms.profile]
+                amounts += (state[terms.row] + least) * np.append(masses, 0 * masses)[terms.profile]
                 state = state + self._arriving @ (state[self._varying.row] * masses[self._varying.profile])
             progress.report(f"following a general delay: {panel / len(self._low):.0%}")
         return np.abs(amounts * terms.weight)
