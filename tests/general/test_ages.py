@@ -112,3 +112,18 @@ def test_rewards_read_the_marking_and_the_age(method, check):
         timed clear: N * N -> delay det(2)"""
     behind = (1 - mp.exp(-2) + 2 * mp.exp(-1) - 3 * mp.exp(-2)) / 2
     check(net, {"steady(N * age(clear))": 4 / 3, "steady(age(clear) > N)": behind}, 1e-9)
+
+
+def test_a_heavy_tail_over_states_that_recur(check):
+    net = """place Up = 1, Down
+        timed fail: Up -> Down rate 1 + (age(renew) > 0.5)
+        timed repair: Down -> Up rate 3 - (age(renew) > 0.5)
+        timed renew: Down * Down, Up * Up -> Up delay pareto(1.125, 1)"""
+    early = -mp.expm1(-2) / 4
+    late = mp.quad(lambda t: mp.exp(2 - 4 * t) * min(1, t**-1.125), [0.5, 1, 4, 30])
+    check(net, {"steady(Down)": (1 / 8 - early / 4 + 8.5 / 2 + (early - 0.5) * late) / 9}, 1e-10)
+
+
+def test_a_hazard_that_overflows_only_at_unheard_of_ages(check):
+    net = "place Up = 1  timed end: Up -> delay exponential(0.125)  timed fail: Up -> rate exp(age(end))"
+    check(net, {"time_to(dead)": mp.quad(lambda t: mp.exp(-t / 8 - mp.expm1(t)), [0, 1, 3, 6])})

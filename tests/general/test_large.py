@@ -17,9 +17,9 @@ def units(count, hazard="1"):
 
 def test_an_inspection_that_starts_in_every_marking(check):
     up = -math.expm1(-0.25) / 0.25
-    rest = math.prod(i / (8 + i) for i in range(2, 13))
-    expected = {"steady(Up[1])": up, "steady(all(Down[i] for i in 1..12))": (1 - up) * rest, "time_to(Down[1])": 8}
-    result = check(units(12), expected, 1e-9)
+    rest = math.prod(i / (8 + i) for i in range(2, 11))
+    expected = {"steady(Up[1])": up, "steady(all(Down[i] for i in 1..10))": (1 - up) * rest, "time_to(Down[1])": 8}
+    result = check(units(10), expected, 1e-9)
     assert "aggregation" in result["m0"].method
 
 

@@ -3,6 +3,7 @@
 import pytest
 
 import srn
+from srn.analysis.general import signals
 
 TIMER = "place P = 1, Q\ntimed tick: P -> P delay det(4)\n"
 REFUSED = [
@@ -34,8 +35,8 @@ REFUSED = [
     (TIMER, "reach(5, Q)", ["`reach` at a finite time"]),
     (TIMER + "timed x: P -> P rate 3 - age(tick)", "steady(fires(x))", [":3:", "the rate of `x` is -", "at age 3."]),
     (TIMER, "steady(log(age(tick) - 1))", ["is undefined at age"]),
+    (TIMER, "steady(1 / sqrt(4 - age(tick)))", ["above the tolerance"]),
     (TIMER, "steady(1 / Q)", ["division by zero in marking {P: 1}"]),
-    (TIMER, "steady(floor(1e6 * age(tick)))", ["changes too often"]),
     (TIMER + "timed x: P -> Q rate 1 / age(tick)", "time_to(Q)", ["too large near age 0"]),
     (TIMER + "timed x: P -> P rate age(tick) > 3", "time_to(enabled(x))", ["whether `x` is enabled"]),
     (
@@ -76,6 +77,12 @@ def test_refused(text, measure, words):
     with pytest.raises(srn.AnalysisError) as failure:
         srn.solve(srn.parse(text), measures={"m": measure})
     assert [word for word in words if word not in str(failure.value)] == []
+
+
+def test_too_many_jumps(monkeypatch):
+    monkeypatch.setattr(signals, "_MOST_BREAKS", 10)
+    with pytest.raises(srn.AnalysisError, match="changes too often"):
+        srn.solve(srn.parse(TIMER), measures={"m": "steady(floor(5 * age(tick)))"})
 
 
 def test_what_comes_after_the_stop_is_not_refused(check):

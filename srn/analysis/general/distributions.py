@@ -50,7 +50,7 @@ def distribution(law: str, arguments: Sequence[float]) -> Distribution:
     """Its functions may overflow on the way to a right value, so call them with NumPy's warnings off."""
     with np.errstate(all="ignore"):
         found = _MAKERS[law](*arguments)
-    return found._replace(marks=np.clip(found.marks, SMALLEST * 1e10, 1 / SMALLEST))
+    return found if found.high < math.inf else found._replace(marks=np.clip(found.marks, SMALLEST * 1e10, 1 / SMALLEST))
 
 
 def _det(time: float) -> Distribution:

@@ -135,12 +135,24 @@ class _Profiles:
         self._sign, self._varies = np.where(table[:, 4] < 0, -1, 1), bool(self._numbers.any())
         self._horizon = max(min(float(laws[row].marks[-1]) for row in held) for held, _, _ in self._factors if held)
         self.bounded = any(law.high == self._horizon for law in laws.values())
+        if self._varies and not self.bounded:
+            self._horizon = self._before_overflow()
         self.flat = not self._varies and all(law.low == law.high for law in laws.values())
+
+    def _before_overflow(self) -> float:
+        """A signal such as exp(age) may overflow at ages that the clocks all but never reach."""
+        times = self._horizon * 0.8 ** np.arange(40)
+        with np.errstate(all="ignore"):
+            lasting = [
+                math.prod(self._laws[row].survival(times) for row in held) for held, _, _ in self._factors if held
+            ]
+        usable = (np.abs(self._signals.at(self._numbers, times)) < 1e200).all(1) & (np.max(lasting, axis=0) < 1e-20)
+        return float(times[usable.argmax()])
 
     def marks(self) -> Floats:
         breaks = [self._signals.breaks(number, self._horizon) for number in self._numbers.tolist() if number]
         marks = np.unique(np.concatenate([*(law.marks for law in self._laws.values()), *breaks]))
-        return marks[marks <= self._horizon]
+        return np.append(marks[marks < self._horizon], self._horizon)
 
     def atoms(self) -> dict[float, Floats]:
         fixed = {law.low for law in self._laws.values() if law.low == law.high <= self._horizon}

@@ -69,6 +69,9 @@ class Regenerative:
         self._embedded = Embedded(self._all, self._start, len(rewards), tolerance / 4)
         if (refused := refused & self._embedded.reached).any():
             raise product.refusal(int(refused.argmax()))
+        # Every period ends somewhere. What is missing from that was missed by the integrals.
+        ends = np.bincount(self._all.row, self._all.value * (self._all.column < product.size))
+        self._rounding += float(np.abs(ends[gates[self._embedded.reached[gates]]] - 1).max(initial=0))
         if self._methods != {"quadrature"} and censored.contradicts(*self._embedded.recurrent()):
             raise _too_rare()
 

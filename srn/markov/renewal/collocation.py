@@ -120,19 +120,34 @@ def _collocated(period: Period, low: Floats, high: Floats) -> Floats:
     times, scales = nodes_of(low, high, _NODES)
     amounts = period.profiles(times) * scales[..., None]
     moves, handovers = period.moves.dense(amounts, size, size + 1), period.handovers.dense(amounts, size, size)
-    rates = moves[..., :size] + handovers - identity * moves.sum(-1)[..., None]
-    system = np.eye(_STAGES * size) - np.einsum("ij,pjab->pibja", _WEIGHTS, rates).reshape(count, _STAGES * size, -1)
+    inner, leaving = moves[..., :size], moves[..., size]
+    reach = closure((inner + handovers).any(1))[:, None]
+    # One state of each class gives up its equation for that of the class's total, in which fast rates cancel exactly.
+    alike = reach & reach.swapaxes(2, 3)
+    member = alike.argmax(3)[..., None] == np.arange(size)
+    total, basis = member.any(2, keepdims=True), np.maximum(identity, member)
+    across = inner * ~alike
+    of_totals = (across + handovers) @ member - member * (across.sum(3) + leaving)[..., None]
+    rates = np.where(total, of_totals, inner + handovers - identity * moves.sum(3)[..., None])
+    system = np.einsum("ij,pab->pibja", np.eye(_STAGES), basis[:, 0]) - np.einsum("ij,pjab->pibja", _WEIGHTS, rates)
+    system = system.reshape(count, _STAGES * size, -1)
+    scale = np.abs(system).max(2, keepdims=True)
+    system /= scale
 
     def solved(right: Floats) -> Floats:
-        stacked = np.linalg.solve(system, right.swapaxes(2, 3).reshape(count, -1, size))
+        try:
+            stacked = np.linalg.solve(system, right.swapaxes(2, 3).reshape(count, -1, size) / scale)
+        except np.linalg.LinAlgError:
+            message = "rates that vary with age differ too much from the others to be integrated"
+            raise AnalysisError(message, note="Estimate the measures with `srn simulate`.") from None
         return stacked.reshape(count, _STAGES, size, size).swapaxes(2, 3)
 
-    stages = solved(np.broadcast_to(identity, rates.shape))
+    stages = solved(np.broadcast_to(basis, rates.shape))
     # Refine with net flows, which conserve probability as a rounded diagonal does not.
-    flows = stages[..., None] * moves[:, :, None, :, :size]
-    slopes = (flows - flows.swapaxes(3, 4)).sum(3) + stages @ handovers - stages * moves[:, :, None, :, size]
-    stages = stages + solved(identity - stages + np.einsum("ij,pjab->piab", _WEIGHTS, slopes))
-    stages *= closure(rates.any(1))[:, None]
+    flows = stages[..., None] * inner[:, :, None]
+    slopes = (flows - flows.swapaxes(3, 4)).sum(3) + stages @ handovers - stages * leaving[:, :, None]
+    slopes = np.where(total, stages @ of_totals, slopes)
+    stages = reach * (stages + solved((identity - stages) @ basis + np.einsum("ij,pjab->piab", _WEIGHTS, slopes)))
     outputs = (stages @ period.outputs.dense(amounts * _WEIGHTS[-1][:, None], size, period.columns)).sum(1)
     return np.concatenate([stages[:, -1], outputs], axis=2)
 

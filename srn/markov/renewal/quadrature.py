@@ -46,8 +46,9 @@ def integrate(period: Period, weigh: Weigh, cells: int, pace: float, accuracy: f
         middle = middles(low, high)
         halves = rule(np.append(low, middle), np.append(middle, high))
         fine = halves[: len(low)] + halves[len(low) :]
-        again = too_far(fine - coarse, value + fine.sum(0), accuracy) & divisible(low, high)
-        again &= rounds + 1 < MOST_ROUNDS and again.sum() < MOST_PANELS
+        again = too_far(fine - coarse, value + fine.sum(0), accuracy)
+        coarse[again & ~divisible(low, high)] = 0  # all of a panel around a singularity is in doubt
+        again &= divisible(low, high) & (rounds + 1 < MOST_ROUNDS and again.sum() < MOST_PANELS)
         value, rough = value + fine[~again].sum(0), rough + coarse[~again].sum(0)
         if not again.any():
             break
