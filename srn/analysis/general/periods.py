@@ -144,7 +144,9 @@ class _Profiles:
         times = self._horizon * 0.8 ** np.arange(40)
         with np.errstate(all="ignore"):
             lasting = [
-                math.prod(self._laws[row].survival(times) for row in held) for held, _, _ in self._factors if held
+                np.prod([self._laws[row].survival(times) for row in held], axis=0)
+                for held, _, _ in self._factors
+                if held
             ]
         usable = (np.abs(self._signals.at(self._numbers, times)) < 1e200).all(1) & (np.max(lasting, axis=0) < 1e-20)
         return float(times[usable.argmax()])

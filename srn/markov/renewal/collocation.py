@@ -121,7 +121,7 @@ def _collocated(period: Period, low: Floats, high: Floats) -> Floats:
     amounts = period.profiles(times) * scales[..., None]
     moves, handovers = period.moves.dense(amounts, size, size + 1), period.handovers.dense(amounts, size, size)
     inner, leaving = moves[..., :size], moves[..., size]
-    reach = closure((inner + handovers).any(1))[:, None]
+    reach = closure((inner + handovers).sum(1) > 0)[:, None]
     # One state of each class gives up its equation for that of the class's total, in which fast rates cancel exactly.
     alike = reach & reach.swapaxes(2, 3)
     member = alike.argmax(3)[..., None] == np.arange(size)

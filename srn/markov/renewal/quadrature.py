@@ -91,7 +91,7 @@ def too_far(errors: Floats, total: Floats, accuracy: float) -> Ints:
     """A mask of the panels whose error matters to an entry of the total. exp(-x) cannot be better than x roundings."""
     size = np.abs(total) + SMALLEST
     allowed = size * (accuracy + 4 * EPSILON * np.abs(np.log(size))) + _NEGLIGIBLE
-    return ~(np.abs(errors) <= allowed).reshape(len(errors), -1).all(1)
+    return np.logical_not((np.abs(errors) <= allowed).reshape(len(errors), -1).all(1))
 
 
 def extended(integral: Integral, times: Floats, rates: Floats) -> Integral:

@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 from scipy import sparse
 
 from srn import progress
-from srn.jit import Floats
+from srn.jit import Floats, Ints, kernel, pick
 from srn.markov.chain import EPSILON
 from srn.markov.renewal.collocation import atoms_after, first_time, integration_weights
 from srn.markov.renewal.period import LEAST_VISITS, SMALLEST, Period, Terms, Yields
@@ -44,11 +44,9 @@ class Stepping:
         self._terms = Terms.joined([period.outputs, flows])
         self._leaving = sparse.csr_array((moves.weight, (moves.row, moves.profile)), (size, count))
         jumps = Terms.joined([inner, period.handovers])
-        fixed, self._varying = jumps.only(period.constant[jumps.profile]), jumps.only(~period.constant[jumps.profile])
-        self._fixed = sparse.csr_array((fixed.weight, (fixed.column, fixed.row)), (size, size))
-        cells = self._varying.column, np.arange(len(self._varying.row))
-        self._arriving = sparse.csr_array((self._varying.weight, cells), (size, len(self._varying.row)))
-        self._panel_seconds = 4e-3 + 2e-6 * (3 * size + len(fixed.row) + 3 * len(self._varying.row))
+        self._jumps = jumps.only(np.argsort(jumps.column, kind="stable"))
+        self._start = np.searchsorted(self._jumps.column, np.arange(size + 1))  # of the jumps into each state
+        self._panel_seconds = 2e-3 + 1e-6 * (4 * size + len(jumps.row))
         self._low = self._high = np.empty(0)
         self._lumps = len(period.entries) > MOST_ROWS and not len(period.handovers.row)
         self.rounding = self.mean_length = 0.0
@@ -109,33 +107,68 @@ class Stepping:
         shares, weights, _ = rule
         state, amounts = np.zeros(period.size), np.zeros(len(terms.row))
         state[period.entries] = visits
-        atoms = atoms_after(period, self._high)
+        atoms, handed = atoms_after(period, self._high), period.handovers
         for panel, (times, scales) in enumerate(zip(*nodes_of(self._low, self._high, shares), strict=True)):
             profiles = period.profiles(times).T
-            state, stages = self._step(state, profiles * scales, scales, rule)
+            state, stages = self._step(state, np.ascontiguousarray(profiles * scales), rule)
             both = np.vstack([profiles, profiles * profiles[period.alive]]) * (scales * weights)
             amounts += np.einsum("tn,tn->t", stages[terms.row] + least, both[terms.profile])
             for masses in atoms.get(panel, ()):
                 amounts += (state[terms.row] + least) * np.append(masses, 0 * masses)[terms.profile]
-                state = state + self._arriving @ (state[self._varying.row] * masses[self._varying.profile])
+                state = state + np.bincount(
+                    handed.column, state[handed.row] * handed.weight * masses[handed.profile], len(state)
+                )
             progress.report(f"following a general delay: {panel / len(self._low):.0%}")
         return np.abs(amounts * terms.weight)
 
-    def _step(
-        self, state: Floats, profiles: Floats, scales: Floats, rule: tuple[Floats, Floats, Floats]
-    ) -> tuple[Floats, Floats]:
+    def _step(self, state: Floats, profiles: Floats, rule: tuple[Floats, Floats, Floats]) -> tuple[Floats, Floats]:
         """The state at the end of a panel, and at its nodes."""
         shares, weights, integrals = rule
-        leaving, varying = self._leaving @ profiles, profiles[self._varying.profile]
+        leaving = self._leaving @ profiles
         pace = leaving.max()
-        term = np.outer(state, np.ones(len(shares)))
-        stay, stages, state = pace - leaving, term.copy(), state.copy()
+        term, end = np.repeat(state[:, None], len(shares), axis=1), state.copy()
+        stay, slope, total = pace - leaving, np.empty_like(term), np.zeros_like(term)
+        tables = [table.ravel() for table in (profiles, stay, term, slope, total)]
         for _ in range(_MOST_JUMPS):
-            slope = term * stay + (self._fixed @ term) * scales + self._arriving @ (term[self._varying.row] * varying)
-            term, gained = slope @ integrals.T, slope @ weights
-            stages += term
-            state += gained
-            if (np.abs(gained) <= EPSILON * np.abs(state) + _TINY).all():
+            if not pick(_jump, 3 * term.size + len(self._jumps.row) * len(shares))(
+                self._jumps, self._start, weights, end, *tables
+            ):
                 break
-        state[np.abs(state) < _TINY] = 0
-        return state * np.exp(-pace), stages * np.exp(-pace * shares)
+            np.matmul(slope, integrals.T, out=term)
+        return end * np.exp(-pace), (state[:, None] + total @ integrals.T) * np.exp(-pace * shares)
+
+
+@kernel
+def _jump(
+    jumps: Terms,
+    start: Ints,
+    weights: Floats,
+    end: Floats,
+    profiles: Floats,
+    stay: Floats,
+    term: Floats,
+    slope: Floats,
+    total: Floats,
+) -> bool:
+    """Find the next term's slope at each node, add it to the total and its integral to the end, and say if it mattered."""
+    nodes, matters = len(weights), False
+    for state in range(len(end)):
+        base = state * nodes
+        for node in range(nodes):
+            slope[base + node] = term[base + node] * stay[base + node]
+        for k in range(start[state], start[state + 1]):
+            source, profile, weight = jumps.row[k] * nodes, jumps.profile[k] * nodes, jumps.weight[k]
+            for node in range(nodes):
+                slope[base + node] += term[source + node] * (weight * profiles[profile + node])
+        gained = size = 0.0
+        for node in range(nodes):
+            total[base + node] += slope[base + node]
+            gained += slope[base + node] * weights[node]
+            size += abs(slope[base + node]) * weights[node]
+        end[state] += gained
+        if size < _TINY:
+            for node in range(nodes):
+                slope[base + node] = 0.0
+        elif size > EPSILON * abs(end[state]):
+            matters = True
+    return matters
