@@ -150,7 +150,7 @@ def _jump(
     slope: Floats,
     total: Floats,
 ) -> bool:
-    """Find the next term's slope at each node, add it to the total and its integral to the end, and say if it mattered."""
+    """Find the next slope at each node, add it to the total and its integral to the end, and say if it mattered."""
     nodes, matters = len(weights), False
     for state in range(len(end)):
         base = state * nodes
