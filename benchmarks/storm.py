@@ -20,7 +20,7 @@ program = stormpy.parse_prism_program(sys.argv[1], prism_compatibility=True)
 (query,) = stormpy.parse_properties(sys.argv[2], program)
 model = stormpy.build_model(program, [query])
 print("built", time.time(), model.nr_states, flush=True)
-print("value", stormpy.model_checking(model, query, only_initial_states=True).at(model.initial_states[0]))
+print("value", stormpy.model_checking(model, query, only_initial_states=True).get_value(model.initial_states[0]))
 """
 BUILD = "import json, sys, srn; srn.explore(srn.load(sys.argv[1]), json.loads(sys.argv[2]))"
 STORM_PRECISION = 1e-4  # its default is 1e-6 between iterations, which the result often misses

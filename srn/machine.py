@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from srn.errors import AnalysisError
@@ -39,21 +41,28 @@ def free_memory() -> int:
     return max(0, min(free))
 
 
-def _free_in_cgroups() -> list[int]:
-    """What is left under the limit of our control group and of each group above it."""
-    groups, free = {Path("/")}, []
+@cache
+def _limited_groups() -> list[tuple[int, Path, str, str]]:
+    """Of our control group and those above it, the ones with a limit, and the names of what they use."""
+    groups, limited = {Path("/")}, []
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             group = Path(line.split(":", 2)[2])
             groups |= {group, *group.parents}
     for group in groups:
-        for root, limit, used, reclaimable in _CGROUPS:
-            with suppress(OSError, ValueError, KeyError):  # no such group, or no limit on it
+        for root, limit, *names in _CGROUPS:
+            with suppress(OSError, ValueError):  # no such group, or no limit on it
                 folder = Path(f"{root}{group}")
-                left = int((folder / limit).read_text()) - int((folder / used).read_text())
-                stats = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-                free.append(left + int(stats[reclaimable]))
-    return free
+                if (most := int((folder / limit).read_text())) < 1 << 60:
+                    limited.append((most, folder, names[0], names[1]))
+    return limited
+
+
+def _free_in_cgroups() -> Iterator[int]:
+    for most, folder, used, reclaimable in _limited_groups():
+        with suppress(OSError, ValueError, KeyError):
+            stats = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+            yield most - int((folder / used).read_text()) + int(stats[reclaimable])
 
 
 def fits(size: float) -> bool:

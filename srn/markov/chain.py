@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from srn import machine
-from srn.jit import Floats, Ints, kernel, pick
+from srn.jit import Floats, Ints, kernel, pick, prefetch
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -65,6 +65,13 @@ class Rows(NamedTuple):
 def entry(rows: Rows, k: int) -> float:
     code = rows.code[k]
     return code if isinstance(code, float) else rows.table[code]
+
+
+@kernel
+def read_ahead(rows: Rows, k: int, forwards: bool) -> None:
+    """Ask for the entries that a pass comes to soon after entry k. Gathering keeps the processor from doing so."""
+    prefetch(rows.column, k + 512 if forwards else k - 512)
+    prefetch(rows.code, k + 512 if forwards else k - 512)
 
 
 def rows_from(size: int, row: Ints, column: Ints, value: Floats) -> Rows:
@@ -133,6 +140,9 @@ def _transpose(out: Rows, into: Rows) -> None:
         start[j + 2] += start[j + 1]
     for i in range(size):
         for k in range(out.start[i], out.start[i + 1]):
+            if k + 32 < len(out.column):
+                prefetch(into.column, start[out.column[k + 16] + 1])
+                prefetch(start, out.column[k + 32] + 1)
             j = out.column[k] + 1
             into.column[start[j]] = i
             into.code[start[j]] = out.code[k]

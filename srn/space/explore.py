@@ -62,7 +62,7 @@ class _Search:
                 self._widen(int(batch.status[OUTCOME]))
             if self.known >= next_check:
                 growth.refuse_if_unbounded(self._graph())
-                next_check = 4 * self.known
+                next_check = 8 * self.known
             if self.known > min(self.max_states or _MOST_MARKINGS, _MOST_MARKINGS):
                 raise growth.too_large(self._graph(), f"the limit of {self.max_states or _MOST_MARKINGS:,} markings")
             progress.report(f"exploring: {self.known:,} markings")
@@ -105,7 +105,7 @@ class _Search:
         more = max(2, threads) * size
         markings, arcs = len(self.arcs.start) - 1, len(self.arcs.target)
         if self.known + more > markings or used + more > arcs:
-            markings, arcs = max(markings, (self.known + more) * 9 // 8), max(arcs, (used + more) * 9 // 8)
+            markings, arcs = max(markings, (self.known + more) * 5 // 4), max(arcs, (used + more) * 5 // 4)
             self._check_memory(markings, arcs, words)
             self._resize(markings, arcs)
         if self.known + more > table_room(self.store):
@@ -135,10 +135,14 @@ class _Search:
             message = f"`{self.net.places[place]}` passes the limit of 2^53 tokens after a firing"
             raise self._graph().error(self.expanded, message, self.net.place_spans[place])
         self.widths[place] = min(WIDEST, width + 1 + width // 4)
-        self.widened.add(place)
-        if len(self.widened) % 8 == 0:  # many places are alike, and each widening repacks every marking
-            usual = sorted(self.widths[each] for each in self.widened)[len(self.widened) // 2]
-            self.widths = [max(each, usual) for each in self.widths]
+        if place not in self.widened:
+            self.widened.add(place)
+            if len(self.widened).bit_count() == 1 and len(self.widened) > 1:
+                # Many places are alike, and each widening repacks every marking: spend up to twice the bits on them all.
+                for least in range(self.widths[place], 1, -1):
+                    if sum(wider := [max(each, least) for each in self.widths]) <= 2 * max(64, sum(self.widths)):
+                        self.widths = wider
+                        break
         seen = _most_tokens(self.store.markings[: self.known * old.words], old)
         self.widths = [max(each, int(most).bit_length()) for each, most in zip(self.widths, seen, strict=True)]
         new = lay_out(self.widths)

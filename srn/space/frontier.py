@@ -12,7 +12,7 @@ import numpy as np
 
 from srn.jit import Floats, Ints, kernel, out_of_line
 from srn.space.firing import FAILED, FIRED, Rule, fire, firings
-from srn.space.store import Store, add, find_all, hash_of
+from srn.space.store import AHEAD, Store, add, expect, find_all, hash_of
 
 EXPANDED, KNOWN = 0, 1  # places in `Arcs.counts`
 DONE, OUTCOME = 0, 1  # places in `Batch.status`
@@ -38,6 +38,7 @@ class Batch(NamedTuple):
     value: Floats
     successors: Ints
     hashes: Ints
+    missing: Ints  # room to list the arcs with no target
     status: Ints  # markings done, and FIRED or why the next one could not be
 
 
@@ -49,6 +50,7 @@ def new_batch(arcs: int, words: int, transition_type: np.dtype) -> Batch:
         np.empty(arcs),
         np.empty(arcs * words, np.int64),
         np.empty(arcs, np.uint32),
+        np.empty(arcs, np.int32),
         np.array([0, FIRED]),
     )
 
@@ -85,12 +87,18 @@ def _commit(store: Store, batch: Batch, graph: Arcs) -> None:
     for k in range(done):
         graph.start[first + k + 1] = base + batch.end[k]
     arcs = graph.start[first + done] - base
+    missing = 0
     for k in range(arcs):
-        target = batch.target[k]
-        if target < 0:
-            target = add(store, batch.successors, k * store.words, batch.hashes[k], known)
-            known = max(known, target + 1)
-        graph.target[base + k] = target
+        graph.target[base + k] = batch.target[k]
+        batch.missing[missing] = k
+        missing += batch.target[k] < 0
+    for position in range(missing):
+        if position + AHEAD < missing:
+            expect(store, batch.hashes[batch.missing[position + AHEAD]])
+        k = batch.missing[position]
+        target = add(store, batch.successors, k * store.words, batch.hashes[k], known)
+        graph.target[base + k], known = target, max(known, target + 1)
+    for k in range(arcs):
         graph.transition[base + k] = batch.transition[k]
     if len(graph.value) > 0:
         for k in range(arcs):

@@ -64,7 +64,7 @@ def _listed(graph: Graph, places: list[int]) -> str:
 def _sample(graph: Graph, first: int, last: int) -> tuple[Ints, Ints]:
     """Some evenly spread markings, the last one among them, and their tokens."""
     layout = graph.rule.layout
-    states = np.arange(last - 1, first - 1, -max(1, (last - first) * len(layout.word) // 200_000))
+    states = np.arange(last - 1, first - 1, -max(1, (last - first) * len(layout.word) // 50_000))
     return states, layout.unpack(graph.markings.reshape(-1, layout.words)[states])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from srn.jit import Ints, kernel, pick, prefetch, shift_right, wrapping_multiply
 
 _GOLDEN = 0x9E3779B97F4A7C15 - (1 << 64)
-_AHEAD = 16  # look-ups between asking for a slot and reading it
+AHEAD = 16  # look-ups between asking for a slot and reading it
 _REHASHED_AT_ONCE = 1 << 22
 
 
@@ -46,6 +46,12 @@ def hash_of(markings: Ints, first: int, words: int) -> int:
 
 
 @kernel
+def expect(store: Store, hashed: int) -> None:
+    """Ask for the memory that a look-up will read first."""
+    prefetch(store.slots, hashed & ((1 << store.bits) - 1))
+
+
+@kernel
 def find(store: Store, markings: Ints, first: int, hashed: int) -> int:
     """The number of the marking that starts at `markings[first]`, or else ~slot for the slot where it belongs."""
     mask = (1 << store.bits) - 1
@@ -79,9 +85,9 @@ def find_all(store: Store, markings: Ints, hashes: Ints, numbers: Ints, count: i
     """Look up many markings, asking for each one's memory well before it is needed."""
     mask = (1 << store.bits) - 1
     for k in range(count):
-        if k + 2 * _AHEAD < count:
-            prefetch(store.slots, hashes[k + 2 * _AHEAD] & mask)
-            prefetch(store.markings, (store.slots[hashes[k + _AHEAD] & mask] & mask) * store.words)
+        if k + 2 * AHEAD < count:
+            expect(store, hashes[k + 2 * AHEAD])
+            prefetch(store.markings, (store.slots[hashes[k + AHEAD] & mask] & mask) * store.words)
         numbers[k] = max(-1, find(store, markings, k * store.words, hashes[k]))
 
 
@@ -89,8 +95,8 @@ def find_all(store: Store, markings: Ints, hashes: Ints, numbers: Ints, count: i
 def _rehash(store: Store, first: int, last: int) -> None:
     mask = (1 << store.bits) - 1
     for number in range(first, last):
-        if number + _AHEAD < last:
-            prefetch(store.slots, hash_of(store.markings, (number + _AHEAD) * store.words, store.words) & mask)
+        if number + AHEAD < last:
+            expect(store, hash_of(store.markings, (number + AHEAD) * store.words, store.words))
         hashed = hash_of(store.markings, number * store.words, store.words)
         slot = hashed & mask
         while store.slots[slot] != 0:

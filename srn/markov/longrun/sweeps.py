@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from srn.jit import Floats, kernel, pick
-from srn.markov.chain import Rows, entry
+from srn.markov.chain import Rows, entry, read_ahead
 from srn.markov.longrun.anderson import in_halves
 
 NO_SOURCE = np.empty(0)
@@ -65,6 +65,7 @@ def _sweep(equations: Equations, x: Floats, forwards: bool, damping: float, firs
     rows, exit_rate, floor, source = equations
     for count in range(end - first):
         i = first + count if forwards else end - 1 - count
+        read_ahead(rows, rows.start[i], forwards)
         total = source[i] if len(source) else 0.0
         if rows.start[i + 1] - rows.start[i] > _LONG_ROW:
             total += _careful_sum(rows, x, i)

@@ -10,7 +10,7 @@ import numpy as np
 
 from srn import machine
 from srn.jit import Floats, Ints, in_parallel, kernel, pick
-from srn.markov.chain import Chain, Rows, entry
+from srn.markov.chain import Chain, Rows, entry, read_ahead
 
 # A step over this many arcs is cut into _PARTS parts, however many cores there are.
 _PARALLEL_ARCS = 400_000
@@ -114,6 +114,7 @@ def _step(jumps: Jumps, old: Floats, new: Floats, rewards: Floats, means: Floats
         last = min(first + BLOCK, high)
         for j in range(first, last):
             flow = 0.0
+            read_ahead(rows, rows.start[j], True)
             for k in range(rows.start[j], rows.start[j + 1]):
                 flow += old[rows.column[k]] * entry(rows, k)
             value = old[j] * jumps.stay[j] + flow * jumps.scale
