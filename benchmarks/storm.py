@@ -24,6 +24,7 @@ print("value", stormpy.model_checking(model, query, only_initial_states=True).ge
 """
 BUILD = "import json, sys, srn; srn.explore(srn.load(sys.argv[1]), json.loads(sys.argv[2]))"
 STORM_PRECISION = 1e-4  # its default is 1e-6 between iterations, which the result often misses
+AT_100 = "P=? [F[100,100] used1 < 5]"  # Storm's R=? [I=100] is far slower, and gives the steady state instead
 MARKINGS = {"kanban-5": 2_546_432, "kanban-6": 11_261_376, "kanban-7": 41_644_800}
 MARKINGS |= {"fms-5": 152_712, "fms-7": 1_639_440, "fms-8": 4_459_455}
 VALUES = {"kanban-5": 0.3071247593}
@@ -39,7 +40,7 @@ class Model(NamedTuple):
 
 MODELS = {
     **{f"kanban-{n}": Model("nets/kanban.net", {"n": n}, "throughput", prism.kanban) for n in range(3, 7)},
-    "kanban-5-transient": Model("nets/kanban.net", {"n": 5}, "at(100, fires(enter))", prism.kanban, 'R{"r"}=? [I=100]'),
+    "kanban-5-transient": Model("nets/kanban.net", {"n": 5}, "at(100, fires(enter))", prism.kanban, AT_100),
     "kanban-7": Model("nets/kanban.net", {"n": 7}, "throughput", None),  # Storm would need about 40 GB
     **{f"fms-{n}": Model("nets/fms.net", {"n": n}, "productivity", prism.fms) for n in range(4, 9)},
     **{
@@ -52,7 +53,7 @@ MODELS = {
 }
 
 
-def compare(name, model, limit, folder):
+def compare(name, model, lead, folder):
     """Print a row, and say whether our answer passed its checks."""
     settings = [word for key, value in model.params.items() for word in ("-p", f"{key}={value}")]
     solving = [*SRN, "solve", ROOT / model.net, *settings, "-m", model.measure, "--format", "json"]
@@ -68,7 +69,7 @@ def compare(name, model, limit, folder):
     if model.prism:
         path = folder / f"{name}.sm"
         path.write_text(model.prism(**model.params))
-        storm = run([sys.executable, "-c", STORM, path, model.query], limit)
+        storm = run([sys.executable, "-c", STORM, path, model.query], max(30, lead * ours.seconds))
         said = {words[0]: words[1:] for words in map(str.split, storm.output.splitlines()) if words}
         their_build = float(said["built"][0]) - storm.began if "built" in said else storm.seconds
         passed &= "built" not in said or int(said["built"][1]) == markings
@@ -87,12 +88,12 @@ def compare(name, model, limit, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="MODEL", help=f"of {', '.join(MODELS)} (default: all)")
-    parser.add_argument("--limit", type=float, default=900, help="seconds after which Storm is stopped")
+    parser.add_argument("--lead", type=float, default=30, help="stop Storm at this many times our time, or at 30 s")
     args = parser.parse_args()
     times = [f"{tool} {what}" for tool in ("srn", "Storm") for what in ("build s", "total s", "MB")]
     header("model", "markings", *times, "build ratio", "total ratio", "memory", "values differ by")
     with tempfile.TemporaryDirectory() as folder:
-        passed = [compare(name, MODELS[name], args.limit, Path(folder)) for name in args.names or MODELS]
+        passed = [compare(name, MODELS[name], args.lead, Path(folder)) for name in args.names or MODELS]
     return 0 if all(passed) else 1
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -63,6 +64,18 @@ def _free_in_cgroups() -> Iterator[int]:
         with suppress(OSError, ValueError, KeyError):
             stats = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
             yield most - int((folder / used).read_text()) + int(stats[reclaimable])
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For building large trees with no cycles, which Python's collector would otherwise search again and again."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def fits(size: float) -> bool:

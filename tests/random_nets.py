@@ -5,6 +5,7 @@ Expressions here read the same in Python and in the .net language. Tokens only m
 
 import itertools
 import random
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -161,13 +162,12 @@ class RandomNet:
 
 def solvable(seed, decades=1):
     """The first net from this seed on that has no timeless trap and several tangible markings."""
-    for attempt in itertools.count():
+    for attempt in range(1000):
         net = RandomNet(1000 * seed + attempt, decades)
-        try:
+        with suppress(Trap):
             if len(net.chain()[0]) > 2:
                 return net
-        except Trap:
-            continue
+    raise AssertionError(f"no solvable net for seed {seed}")
 
 
 def random_net(seed):

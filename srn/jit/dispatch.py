@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from time import perf_counter
@@ -58,7 +59,8 @@ def pick(function: F, work: float) -> F:
         state["plain_seconds"] += perf_counter() - began
         return result
 
-    if state["plain_seconds"] + work * _SECONDS_PER_STEP < PATIENCE:
+    patience = PATIENCE / 4 if "srn.jit.native" in sys.modules else PATIENCE  # loading the compiler is most of the cost
+    if state["plain_seconds"] + work * _SECONDS_PER_STEP < patience:
         return cast(F, plain)
     if PATIENCE:
         state["plain_seconds"] = max(state["plain_seconds"], PATIENCE)  # it is paid for now

@@ -16,6 +16,7 @@ from srn.language import slips
 from srn.language.decoding import UNDECODED, clean
 from srn.language.spelling import STATEMENTS, plain_text
 from srn.language.syntax import END, Rules, Word
+from srn.machine import collector_paused
 from srn.model import limits
 from srn.model.expr import Expr
 from srn.model.names import Names, normal_name
@@ -27,6 +28,7 @@ _DEEPEST_STACK = 20 * limits.NESTING  # no level of an expression puts as many a
 _BRACKETS = {"(": 1, "[": 1, ")": -1, "]": -1}
 
 
+@collector_paused()
 def parse(text: str, name: str = "<text>") -> Net:
     """The net as written. Only its syntax is checked, unless that fails: then other errors are reported with it."""
     source = clean(text, name)

@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any
 
 from srn.errors import ModelError, Problem, Span, raise_together
+from srn.machine import collector_paused
 from srn.model import limits
 from srn.model.evaluate import make
 from srn.model.expander import TOO_DEEP, Abandoned, Expander, Indices, Scope, TooLarge
@@ -29,6 +30,7 @@ from srn.model.net import Assert, Declaration, Halt, Measure, Net, Parameter, Pl
 from srn.model.transitions import TransitionExpander
 
 
+@collector_paused()
 def flatten(
     net: Net, params: Mapping[str, Any] | None = None, measures: Sequence[str | Measure] | None = None
 ) -> FlatNet:

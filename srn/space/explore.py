@@ -138,7 +138,7 @@ class _Search:
         if place not in self.widened:
             self.widened.add(place)
             if len(self.widened).bit_count() == 1 and len(self.widened) > 1:
-                # Many places are alike, and each widening repacks every marking: spend up to twice the bits on them all.
+                # Many places are alike, and each widening repacks every marking: widen all, to twice the bits.
                 for least in range(self.widths[place], 1, -1):
                     if sum(wider := [max(each, least) for each in self.widths]) <= 2 * max(64, sum(self.widths)):
                         self.widths = wider

@@ -17,7 +17,7 @@ from srn.markov.longrun.dissection import Plan, dissect, single_front
 from srn.markov.longrun.solution import TINY, Potential, Solution
 
 LARGE_FRONT = 320  # larger fronts go through matrix products
-LARGE_DENSE = 40  # larger dense chains go through NumPy until enough of them have been solved to compile
+LARGE_DENSE = 12  # larger dense chains go through NumPy until enough of them have been solved to compile
 _WORK_PER_CALL = 1e9
 _ATTEMPTS = 5
 

@@ -135,11 +135,10 @@ def eliminate_dense(plan: Plan, space: Space, factors: Factors, front: int) -> f
     matrix, lower, upper = (part.reshape(size, size) for part in (space.matrix, factors.lower, factors.upper))
     factors.pivot[-1] = TINY
     for k in range(size - 1):
-        rest = slice(k + 1, size)
-        factors.pivot[k] = max(matrix[k, rest].cumsum()[-1], TINY)
-        lower[k, rest], upper[k, rest] = matrix[rest, k], matrix[k, rest] / factors.pivot[k]
-        linked = k + 1 + np.flatnonzero(lower[k, rest])
-        matrix[linked, rest] += lower[k, linked, None] * upper[k, rest]
+        row, rest = matrix[k, k + 1 :], matrix[k + 1 :, k + 1 :]
+        factors.pivot[k] = pivot = max(np.add.accumulate(row)[-1], TINY)
+        rest += matrix[k + 1 :, k, None] * np.divide(row, pivot, out=upper[k, k + 1 :])
+    lower[:] = np.triu(matrix.T, 1)
     np.fill_diagonal(matrix, 0.0)
     return matrix.min(where=matrix > 0, initial=1.0)
 

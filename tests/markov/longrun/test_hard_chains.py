@@ -193,7 +193,7 @@ def test_results_beyond_the_range_of_doubles_are_refused():
 def test_compiling_changes_no_bit_of_a_dense_solution(monkeypatch):
     chain, results = product(queue(9, 0.7), queue(8, 1.3, 1e-3))[0], []
     for compiling in (False, True):
-        monkeypatch.setattr(elimination, "_compiling", lambda compiling=compiling: compiling)
+        monkeypatch.setattr(elimination, "is_hot", lambda _, compiling=compiling: compiling)
         results.append(from_first(chain).probabilities().tolist())
     assert results[0] == results[1]
 
