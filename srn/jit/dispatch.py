@@ -22,7 +22,7 @@ T = TypeVar("T")
 # A kernel is compiled once interpreting it would have cost about as much as compiling it.
 PATIENCE = 0.12
 _SECONDS_PER_STEP = 2.5e-7
-_LONG_WORK = 1e8  # from here the main thread only waits for machine code, so that it can hear Ctrl-C
+_LONG_ARRAY = 50_000_000  # from this length the main thread only waits for machine code, so that it can hear Ctrl-C
 
 
 def kernel(function: F) -> F:
@@ -49,9 +49,9 @@ def pick(function: F, work: float) -> F:
     def compiled(*arguments: Any) -> Any:
         from srn.jit import native
 
-        if work < _LONG_WORK or threading.current_thread() is not threading.main_thread():
-            return native.call(function, arguments)
-        return _in_threads([lambda: native.call(function, arguments)], 1, helping=False)[0]
+        if work >= _LONG_ARRAY and _is_long(arguments) and threading.current_thread() is threading.main_thread():
+            return _in_threads([lambda: native.call(function, arguments)], 1, helping=False)[0]
+        return native.call(function, arguments)
 
     def plain(*arguments: Any) -> Any:
         began = perf_counter()
@@ -70,6 +70,10 @@ def pick(function: F, work: float) -> F:
 def is_hot(function: Callable[..., Any]) -> bool:
     """Whether a kernel now runs as machine code, however small its work."""
     return function.__dict__["plain_seconds"] >= PATIENCE
+
+
+def _is_long(value: Any) -> bool:
+    return any(map(_is_long, value)) if isinstance(value, tuple) else np.size(value) >= _LONG_ARRAY
 
 
 def _viewed(value: Any) -> Any:

@@ -23,7 +23,7 @@ _MOST_MARKINGS = 2**31 - 2**24  # numbers are 32 bits
 _BATCH_WORDS = 1 << 17
 _SIDE_BY_SIDE = 4096  # markings waiting, from which threads pay
 _FIRST_GROWTH_CHECK = 1000
-_SOLVING_BYTES = 64  # for each marking, beside a transposed copy of the arcs
+_SOLVING_BYTES = 40  # for each marking, beside a transposed copy of the arcs
 
 
 def explore(net: FlatNet, max_states: int | None = None) -> Graph:
@@ -115,9 +115,11 @@ class _Search:
     def _check_memory(self, markings: int, arcs: int, words: int) -> None:
         """Stop while there would still be memory left to solve the chain, and so also to say what went wrong."""
         held = sum(array.nbytes for array in (*self.arcs, self.store.markings, self.store.slots))
-        arc_bytes = arcs * (4 + self.arcs.transition.itemsize + 8 * self.varying)
-        needed = arc_bytes + markings * (8 * words + 32)
-        if not machine.fits(needed - held + (0 if self.max_states else arc_bytes + markings * _SOLVING_BYTES)):
+        arc_bytes = 4 + self.arcs.transition.itemsize + 8 * self.varying
+        solving = int(self.arcs.start[self.expanded]) * arc_bytes + self.known * _SOLVING_BYTES
+        if not machine.fits(
+            arcs * arc_bytes + markings * (8 * words + 24) - held + (0 if self.max_states else solving)
+        ):
             limit = f"the {self.known:,} markings that fit in this machine's memory"
             raise growth.too_large(self._graph(), limit, machine.OutOfMemory)
 
