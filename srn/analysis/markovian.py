@@ -49,7 +49,7 @@ class Markovian:
     def __init__(self, graph: Graph, tolerance: float, earlier: Markovian | None = None) -> None:
         """`earlier` was made for the same graph with other rates."""
         self.graph, self.tolerance = graph, tolerance
-        self.reduction: Reduction = Reduction(graph, earlier.reduction.plan if earlier else None)
+        self.reduction: Reduction = Reduction(graph, earlier.reduction if earlier else None)
         self._prepared: dict[Any, Earnings] = earlier._prepared if earlier else {}
         chain = self.reduction.chain
         self.states = States(chain.size, graph.size - chain.size, chain.arcs)

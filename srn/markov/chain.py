@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
 EPSILON = 2.0**-53
 NO_TABLE = np.empty(0)
+_KEPT_ARCS = 100_000
+T = TypeVar("T")
 
 
 class Estimate(NamedTuple):
@@ -84,10 +87,20 @@ def rows_from(size: int, row: Ints, column: Ints, value: Floats) -> Rows:
 class Chain:
     """`out` holds the positive rates from each state to others. The diagonal exists only as their sum."""
 
-    def __init__(self, out: Rows) -> None:
+    def __init__(self, out: Rows, like: Chain | None = None) -> None:
+        """`like` has the same entries with other rates."""
         self.out = out
+        self._of_pattern: dict[Callable[[Chain], Any], Any] = like._of_pattern if like else {}
         self.size = out.size
         self.arcs = len(out.column)
+
+    def of_pattern(self, find: Callable[[Chain], T]) -> T:
+        """`find(self)`, which reads no rate. For a small chain it is kept, and serves those like it."""
+        if self.arcs > _KEPT_ARCS:
+            return find(self)
+        if find not in self._of_pattern:
+            self._of_pattern[find] = find(self)
+        return self._of_pattern[find]
 
     @cached_property
     def exit_rate(self) -> Floats:

@@ -19,11 +19,14 @@ from srn.space.substitution import Plan, Pool, substituted
 class Reduction:
     """The chain of a graph, its initial distribution, and the way to carry rewards and derivatives over to it."""
 
-    def __init__(self, graph: Graph, plan: Plan | None = None) -> None:
+    def __init__(self, graph: Graph, earlier: Reduction | None = None) -> None:
+        """`earlier` was made for the same graph with other rates."""
         self.graph = graph
-        self.plan = plan = plan or (None if _is_chain(graph) else make_plan(graph))
+        self.plan: Plan | None = earlier.plan if earlier else None if _is_chain(graph) else make_plan(graph)
+        plan, like = self.plan, earlier.chain if earlier else None
+        self.chain: Chain
         if plan is None:
-            self.chain, self.start = Chain(graph.arcs), np.zeros(graph.size)
+            self.chain, self.start = Chain(graph.arcs, like), np.zeros(graph.size)
             self.start[0] = 1
             return
         pool, states = substituted(graph, plan), len(plan.tangible)
@@ -33,7 +36,7 @@ class Reduction:
         for array in (pool.column, pool.value):
             array[: start[-1]] = array[base : base + start[-1]]
             array.resize(start[-1], refcheck=False)
-        self.chain = Chain(Rows(start, pool.column, pool.value, NO_TABLE))
+        self.chain = Chain(Rows(start, pool.column, pool.value, NO_TABLE), like)
 
     @cached_property
     def rounding(self) -> float:

@@ -29,7 +29,7 @@ class LongRun:
 
     def __init__(self, chain: Chain, start: Floats, tolerance: float) -> None:
         self.chain, self.start, self.tolerance = chain, start, tolerance
-        self._label, closed = classes_of(chain)
+        self._label, closed = chain.of_pattern(classes_of)
         self._irreducible = len(closed) == 1 and chain.size > 1
         self._passage: Passage | None = None
         if self._irreducible:

@@ -72,7 +72,7 @@ def _methods(chain: Chain, tolerance: float, classes: int) -> Iterator[Eliminati
         yield from _sparse(chain, math.inf, None)
         return
     if chain.size <= DENSE_SIZE and "gth" in METHODS:
-        yield Elimination(chain, single_front(chain))
+        yield Elimination(chain, chain.of_pattern(single_front))
     level = levels(chain)
     widths = np.bincount(level)
     depth, likely_work = len(widths), 4 * float(widths.max()) ** 3
