@@ -198,3 +198,10 @@ def test_cspl_keeps_its_rewards(name, read, tmp_path):
         int assert() {} void ac_init() {} void ac_reach() {}
         void ac_final() { solve(INFINITY); pr_expected("availability", working); }""")
     assert outcome(converted(net, tmp_path / name)) == pytest.approx({"availability": 0.8}, rel=1e-12, abs=0)
+
+
+def test_pnml_of_format_version_1_still_opens():
+    stored = srn.load(Path(__file__).parent / "stored" / "version-1.pnml")
+    result = srn.solve(stored, {"n": 4, "coverage": 0.98})
+    assert list(result) == ["downtime", "capacity", "reboots"]
+    assert result["downtime"].value == pytest.approx(1.537605782656, rel=1e-11)
