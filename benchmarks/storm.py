@@ -75,8 +75,9 @@ def compare(name, model, lead, folder):
         passed &= "built" not in said or int(said["built"][1]) == markings
         over = "" if storm.finished else "> "
         difference = abs(float(said["value"][0]) / value - 1) if storm.finished else None
-        cells += [f"{their_build:.1f}", f"{over}{storm.seconds:.1f}", f"{storm.megabytes:,.0f}"]
-        cells += [f"{their_build / build:.1f}", f"{over}{storm.seconds / ours.seconds:.1f}"]
+        building = "" if "built" in said else "> "
+        cells += [f"{building}{their_build:.1f}", f"{over}{storm.seconds:.1f}", f"{storm.megabytes:,.0f}"]
+        cells += [f"{building}{their_build / build:.1f}", f"{over}{storm.seconds / ours.seconds:.1f}"]
         cells += [f"{ours.megabytes / storm.megabytes:.0%}"]
         cells += [
             "no answer" if difference is None else f"{difference:.0e}" + " differs" * (difference > STORM_PRECISION)
