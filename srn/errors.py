@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 _EXCERPT_WIDTH = 160
@@ -90,6 +90,11 @@ class ModelError(Error):
 
 class AnalysisError(Error):
     """The model is valid but has no answer that we can vouch for. The command exits with status 1."""
+
+
+def names_text(names: Sequence[str], most: int) -> str:
+    """The first names, quoted, for a message."""
+    return ", ".join([f"`{name}`" for name in names[:most]] + ["..."] * (len(names) > most))
 
 
 def raise_together(problems: Iterable[Problem], most: int = 50) -> None:

@@ -43,6 +43,11 @@ class Rewarded(NamedTuple):
     at_start: float  # earned in leaving a vanishing start
 
 
+def count_states(reduction: Reduction) -> States:
+    chain = reduction.chain
+    return States(chain.size, reduction.graph.size - chain.size, chain.arcs)
+
+
 class Markovian:
     """Keeps the long-run solution, so that later queries on the same graph cost little."""
 
@@ -51,8 +56,7 @@ class Markovian:
         self.graph, self.tolerance = graph, tolerance
         self.reduction: Reduction = Reduction(graph, earlier.reduction if earlier else None)
         self._prepared: dict[Any, Earnings] = earlier._prepared if earlier else {}
-        chain = self.reduction.chain
-        self.states = States(chain.size, graph.size - chain.size, chain.arcs)
+        self.states = count_states(self.reduction)
 
     @cached_property
     def long_run(self) -> LongRun:

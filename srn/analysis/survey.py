@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from srn.analysis.result import States, jsonable
+from srn.analysis.markovian import count_states
+from srn.analysis.result import jsonable
 from srn.jit import Ints, kernel, pick
 from srn.markov.classes import communicating_classes
 from srn.space.graph import Graph, as_exponential, in_parts, route_text
@@ -16,7 +17,8 @@ from srn.space.vanishing import Reduction
 
 def survey(graph: Graph) -> dict[str, Any]:
     """Place bounds cover vanishing markings too. A dead marking counts as a closed class."""
-    net, chain = graph.net, Reduction(as_exponential(graph)).chain
+    reduction = Reduction(as_exponential(graph))
+    net, chain = graph.net, reduction.chain
     label, closed = communicating_classes(chain.out)
     dead = np.flatnonzero(graph.arcs.start[1:] == graph.arcs.start[:-1])
     fired = np.zeros(len(net.transitions), np.bool_)
@@ -32,7 +34,7 @@ def survey(graph: Graph) -> dict[str, Any]:
     return jsonable(
         {
             "parameters": net.parameter_values(),
-            "states": States(chain.size, graph.size - chain.size, chain.arcs)._asdict(),
+            "states": count_states(reduction)._asdict(),
             "bounds": {name: {"min": int(least[k]), "max": int(most[k])} for k, name in enumerate(net.places)},
             "dead_markings": len(dead),
             "first_dead": first_dead,

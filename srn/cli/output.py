@@ -42,11 +42,15 @@ def write(path: str | None, text: str) -> None:
         files.write_text(path, text)
 
 
+def json_text(data: Any) -> str:
+    return json.dumps(jsonable(data), indent=2) + "\n"
+
+
 def emit(args: argparse.Namespace, table: str, data: Any, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Write the `table`, the `data` as JSON, or the `header` and `rows` as CSV, as `--format` and `-o` say."""
     chosen = args.format or os.path.splitext(args.output or "")[1][1:].lower()
     if chosen == "json":
-        write(args.output, json.dumps(jsonable(data), indent=2) + "\n")
+        write(args.output, json_text(data))
     else:
         write(args.output, csv_text(header, rows) if chosen == "csv" else table + "\n")
 

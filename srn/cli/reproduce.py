@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import json
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from srn import files, papers, progress
-from srn.analysis.result import jsonable
 from srn.cli import output
 from srn.errors import ModelError
 from srn.formats.csv import csv_text
@@ -42,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
     if args.format == "json":
         extra: dict[str, Any] = {"papers": {name: dict(paper.data) for name, paper in done.items()}}
         data = {"cells": cells, **(done[args.paper].data if args.paper else extra)}
-        output.write(None, json.dumps(jsonable(data), indent=2) + "\n")
+        output.write(None, output.json_text(data))
     else:
         output.write(None, _csv(cells) if args.format == "csv" else _text(done))
     return 0

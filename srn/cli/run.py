@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import argparse
 import codecs
-import json
 import sys
 from contextlib import suppress
 
 from srn import files, formats, language
-from srn.analysis.result import jsonable
 from srn.cli import options, output
 from srn.cli.status import clear_progress
 from srn.errors import Source
@@ -35,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     finished = run_model(_source(args.file), terminal, Settings(args.tolerance, args.max_states, args.seed))
     text = "".join(terminal.listed)
     if as_json:
-        text = json.dumps(jsonable(_report(finished, "".join(terminal.own))), indent=2) + "\n"
+        text = output.json_text(_report(finished, "".join(terminal.own)))
         output.write(None, text)
     if args.output:
         files.write_text(args.output, text)

@@ -140,11 +140,7 @@ class _Search:
         if place not in self.widened:
             self.widened.add(place)
             if len(self.widened).bit_count() == 1 and len(self.widened) > 1:
-                # Many places are alike, and each widening repacks every marking: widen all, to twice the bits.
-                for least in range(self.widths[place], 1, -1):
-                    if sum(wider := [max(each, least) for each in self.widths]) <= 2 * max(64, sum(self.widths)):
-                        self.widths = wider
-                        break
+                self.widths = _all_wider(self.widths, self.widths[place])
         seen = _most_tokens(self.store.markings[: self.known * old.words], old)
         self.widths = [max(each, int(most).bit_length()) for each, most in zip(self.widths, seen, strict=True)]
         new = lay_out(self.widths)
@@ -164,6 +160,14 @@ class _Search:
         return Graph(
             self.net, self.firing, self.rule, self.store.markings[: known * self.store.words], rows, transition
         )
+
+
+def _all_wider(widths: list[int], wanted: int) -> list[int]:
+    """Many places are alike, and each widening repacks every marking: so widen all, within twice the bits."""
+    for least in range(wanted, 1, -1):
+        if sum(wider := [max(each, least) for each in widths]) <= 2 * max(64, sum(widths)):
+            return wider
+    return widths
 
 
 def _most_tokens(markings: Ints, layout: Layout) -> Ints:

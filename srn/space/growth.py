@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from srn.errors import AnalysisError
+from srn.errors import AnalysisError, names_text
 from srn.jit import Ints
 from srn.model.expr import Expr
 from srn.model.intervals import Interval, interval, truth
@@ -37,8 +37,9 @@ def refuse_if_unbounded(graph: Graph) -> None:
                 break
         else:
             places = np.flatnonzero(gain).tolist()
+            names = names_text([graph.net.places[place] for place in places], 8)
             cycle = route_text(graph.net, fired).removeprefix("reached by firing: ")
-            message = f"the net is unbounded: {_listed(graph, places)} can grow for ever by repeating {cycle}, starting"
+            message = f"the net is unbounded: {names} can grow for ever by repeating {cycle}, starting"
             ways_out = _WAYS_OUT.format(them="the place" if len(places) == 1 else "the places")
             raise graph.error(int(states[0]), message, graph.net.place_spans[places[0]], ways_out)
         if budget < 0:
@@ -55,10 +56,6 @@ def too_large(graph: Graph, limit: str, kind: type[AnalysisError] = TooManyMarki
         graph.net.place_spans[rising[0]] if rising else None,
         "If the net is bounded, raise `--max-states` or make the model smaller. " + _WAYS_OUT.format(them="a place"),
     )
-
-
-def _listed(graph: Graph, places: list[int]) -> str:
-    return ", ".join([f"`{graph.net.places[place]}`" for place in places[:8]] + ["..."] * (len(places) > 8))
 
 
 def _sample(graph: Graph, first: int, last: int) -> tuple[Ints, Ints]:

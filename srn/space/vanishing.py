@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from srn import machine
-from srn.errors import AnalysisError
+from srn.errors import AnalysisError, names_text
 from srn.jit import Floats, Ints
 from srn.markov.chain import EPSILON, NO_TABLE, Chain, Rows
 from srn.markov.classes import communicating_classes
@@ -136,7 +136,7 @@ def make_plan(graph: Graph) -> Plan:
 def _trap(graph: Graph, state: int, label: Ints) -> AnalysisError:
     inside = np.repeat(label == label[state], np.diff(graph.arcs.start))
     transitions = [graph.net.transitions[t] for t in np.unique(graph.transition[inside])]
-    names = ", ".join([f"`{t.name}`" for t in transitions[:20]] + ["..."] * (len(transitions) > 20))
+    names = names_text([t.name for t in transitions], 20)
     message = f"a timeless trap: the immediate transitions {names} fire for ever, and no time passes, starting"
     return graph.error(
         state, message, transitions[0].span, "Give the loop an exit, or make one of its transitions timed."

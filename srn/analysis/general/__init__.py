@@ -11,9 +11,8 @@ from srn.analysis.general.expansion import BROKEN, GATE
 from srn.analysis.general.product import SIMULATE, Product, multiply
 from srn.analysis.general.regenerative import Regenerative
 from srn.analysis.general.signals import Signals
-from srn.analysis.markovian import Markovian
+from srn.analysis.markovian import Markovian, count_states
 from srn.analysis.measures import time_of
-from srn.analysis.result import States
 from srn.errors import AnalysisError
 from srn.jit import Ints
 from srn.markov.chain import Estimate
@@ -32,8 +31,7 @@ class General:
 
     def __init__(self, graph: Graph, tolerance: float, max_states: int | None) -> None:
         self.graph, self.tolerance, self.max_states = graph, tolerance, max_states
-        chain = Reduction(as_exponential(graph)).chain
-        self.states = States(chain.size, graph.size - chain.size, chain.arcs)
+        self.states = count_states(Reduction(as_exponential(graph)))
         self._paced = {k: t.rate for k, t in enumerate(graph.net.transitions) if t.rate.reads & AGE}
         self._products: dict[frozenset[int], Product] = {}
         self._chains: dict[Product, Markovian] = {}

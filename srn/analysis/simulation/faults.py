@@ -6,7 +6,7 @@ import numpy as np
 
 from srn.analysis.simulation.blocks import Block, Stop, own_copy, proceed
 from srn.analysis.simulation.course import Count, Course, Outcome, Run, new_run
-from srn.errors import AnalysisError, Span
+from srn.errors import AnalysisError, Span, names_text
 from srn.model.expr import AGE, nodes, shown
 from srn.model.flat import FlatNet
 from srn.model.laws import LAWS
@@ -33,7 +33,7 @@ def explain(net: FlatNet, program: Program, block: Block, stop: Stop, trapped: b
     if not stuck:
         return marking_error(net, stop.tokens, *_cause(net, program, course, run, stop), note)
     looping = [net.transitions[t] for t in np.flatnonzero(run.last_fired > firings - block.patience // 2)]
-    listed = ", ".join([f"`{t.name}`" for t in looping[:20]] + ["..."] * (len(looping) > 20))
+    listed = names_text([t.name for t in looping], 20)
     if trapped:
         message = f"a timeless trap: the immediate transitions {listed} fire for ever, and no time passes,"
     else:
